@@ -1,0 +1,106 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+namespace drex::backends {
+
+using Bytes = std::span<const std::byte>;
+using MutableBytes = std::span<std::byte>;
+
+/// The content of an object, made as it is sent.
+class Source {
+ public:
+  virtual ~Source() = default;
+
+  [[nodiscard]] virtual std::uint64_t size() const = 0;
+  /// The next few runs of bytes, valid until the next call; none at the end.
+  [[nodiscard]] virtual std::span<const Bytes> next() = 0;
+  /// Starts again, for a retry. The bytes may differ; their number does not.
+  virtual void rewind() = 0;
+};
+
+/// A Source over bytes that outlive it.
+class BytesSource final : public Source {
+ public:
+  explicit BytesSource(Bytes bytes) : bytes_(bytes) {}
+
+  [[nodiscard]] std::uint64_t size() const override { return bytes_.size(); }
+  [[nodiscard]] std::span<const Bytes> next() override;
+  void rewind() override { sent_ = 0; }
+
+ private:
+  Bytes bytes_;
+  Bytes run_;
+  std::size_t sent_ = 0;
+};
+
+struct Object {
+  std::string name;
+  std::uint64_t bytes = 0;
+};
+
+struct Space {
+  std::uint64_t total_bytes = 0;
+  std::uint64_t free_bytes = 0;
+  /// Equal for nodes that draw on the same free space; empty if unknown.
+  std::string device;
+};
+
+/// Called whenever a long call has got further, so that slow can be told from hung.
+using Progress = std::function<void()>;
+
+/// Named objects on one node. Thread-safe. Any call may block without limit.
+///
+/// Names are relative paths of lower-case letters, digits, `.`, `-` and `/`. Failures are
+/// std::system_error with an errno and a sentence that names the cause: ENOSPC (or EDQUOT) when
+/// full, EROFS when read-only, EACCES when refused, ETIMEDOUT or ENOTCONN when out of reach.
+/// "Absent" is only ever the server's own word, never the result of a failure.
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  /// Durably makes the node's own folder, if its parent exists, and `folder` inside it.
+  virtual void create(const std::string& folder) = 0;
+
+  /// Keeps other drexfs processes on this host off the node for as long as this object lives,
+  /// where the node can tell. False if one of them has it. May be called again.
+  [[nodiscard]] virtual bool claim() = 0;
+
+  /// Writes an object, which may be lost or torn in a power cut until sync(). Makes the folders on
+  /// the way except the first, so it fails with ENOENT on a node that was emptied or swapped.
+  virtual void put(const std::string& name, Source& source) = 0;
+
+  /// As put(), but atomic and durable: whatever happens, the object is wholly old or wholly new.
+  /// An interruption may leave `name` + ".tmp" behind.
+  virtual void replace(const std::string& name, Source& source, const Progress& progress) = 0;
+
+  /// Fills `into`, in order, from `offset`. Returns the number of bytes read, which is short only
+  /// at the object's end, or nothing if the object is absent.
+  [[nodiscard]] virtual std::optional<std::size_t> get(const std::string& name,
+                                                       std::uint64_t offset,
+                                                       std::span<const MutableBytes> into) = 0;
+
+  /// Removes objects. An absent one is no error.
+  virtual void remove(std::span<const std::string> names, const Progress& progress) = 0;
+
+  /// The objects directly in `folder` ("" for the top), by their names within it, in any order.
+  /// An absent folder has none.
+  [[nodiscard]] virtual std::vector<Object> list(const std::string& folder,
+                                                 const Progress& progress) = 0;
+
+  /// Makes objects survive a power cut, also those that an earlier process put. Returns the names
+  /// that turned out to be absent.
+  [[nodiscard]] virtual std::vector<std::string> sync(std::span<const std::string> names,
+                                                      const Progress& progress) = 0;
+
+  /// Nothing where the node cannot tell. Answers for the parent if the node's folder is not there.
+  [[nodiscard]] virtual std::optional<Space> space() = 0;
+};
+
+}  // namespace drex::backends

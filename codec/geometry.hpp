@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace drex::codec {
+
+/// The unit of striping and of checksums.
+inline constexpr std::size_t kBlockBytes = 64 * 1024;
+inline constexpr std::size_t kShardHeaderBytes = 64;
+inline constexpr int kMaxShards = 255;
+
+/// Where the bytes of a piece lie in its shards.
+///
+/// A piece is cut into stripes of K blocks, and block j of every stripe goes to data shard j. The
+/// last stripe has shorter blocks, padded with zeros to one length. A shard is a header and then,
+/// for each stripe, a block and its trailer.
+class Geometry {
+ public:
+  /// `trailer_bytes` comes from the pool's Sealer.
+  Geometry(std::uint64_t piece_bytes, int data_shards, std::size_t trailer_bytes);
+
+  [[nodiscard]] std::uint64_t piece_bytes() const { return piece_bytes_; }
+  [[nodiscard]] int data_shards() const { return data_shards_; }
+  [[nodiscard]] std::size_t trailer_bytes() const { return trailer_bytes_; }
+
+  [[nodiscard]] std::size_t stripes() const;
+  /// The stripe that holds this byte of the piece.
+  [[nodiscard]] std::size_t stripe_at(std::uint64_t piece_offset) const;
+  /// The length of every block in the stripe: kBlockBytes, or less in the last, a multiple of 16.
+  [[nodiscard]] std::size_t block_bytes(std::size_t stripe) const;
+  /// Where a data block starts in the piece. Padding lies past the piece's end.
+  [[nodiscard]] std::uint64_t piece_offset(std::size_t stripe, int data_shard) const;
+  /// Where the stripe's block starts in each shard.
+  [[nodiscard]] std::uint64_t shard_offset(std::size_t stripe) const;
+  /// The length of each shard, header and trailers included.
+  [[nodiscard]] std::uint64_t shard_bytes() const;
+
+ private:
+  std::uint64_t piece_bytes_;
+  int data_shards_;
+  std::size_t trailer_bytes_;
+};
+
+}  // namespace drex::codec

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <vector>
+
+namespace drex::sched {
+
+/// A position in Pool::nodes.
+using NodeIndex = std::size_t;
+
+struct Node {
+  std::uint64_t capacity_bytes = 0;
+  std::uint64_t free_bytes = 0;
+  /// Annual failure rate, as a fraction.
+  double afr = 0;
+  double write_bytes_per_s = 1;
+  double read_bytes_per_s = 1;
+  /// The time that any request takes, however small.
+  double latency_s = 0;
+  /// A position in Pool::domain_afrs.
+  std::optional<std::size_t> domain;
+};
+
+/// The nodes that can take a shard now.
+struct Pool {
+  std::vector<Node> nodes;
+  /// A domain that fails takes all its nodes.
+  std::vector<double> domain_afrs;
+  /// The ceiling on K+P.
+  int max_shards = 255;
+  /// The room that one shard takes on a node; never grows with K.
+  std::function<std::uint64_t(std::uint64_t item_bytes, int data_shards)> shard_bytes =
+      [](std::uint64_t item_bytes, int data_shards) {
+        const auto k = static_cast<std::uint64_t>(data_shards);
+        return (item_bytes + k - 1) / k;
+      };
+};
+
+/// An item may be lost within `years` with a probability of at most `max_loss`, which is 1 - rt.
+struct Target {
+  double max_loss = 0;
+  double years = 0;
+
+  bool operator==(const Target&) const = default;
+};
+
+struct Item {
+  std::uint64_t bytes = 0;
+  Target target;
+};
+
+/// Where one piece goes: shard i is stored on nodes[i], data shards first.
+struct Layout {
+  int data_shards = 0;
+  std::vector<NodeIndex> nodes;
+
+  [[nodiscard]] int parity_shards() const { return static_cast<int>(nodes.size()) - data_shards; }
+  bool operator==(const Layout&) const = default;
+};
+
+/// Chooses layouts. Does no I/O; the caller serialises calls. The pool may differ in any way from
+/// one call to the next, and the caller need not use the answer.
+class Scheduler {
+ public:
+  virtual ~Scheduler() = default;
+
+  /// A layout that fits and meets the item's target, or nothing if this policy finds none.
+  [[nodiscard]] virtual std::optional<Layout> place(const Item& item, const Pool& pool) = 0;
+};
+
+}  // namespace drex::sched
