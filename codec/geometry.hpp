@@ -7,8 +7,17 @@ namespace drex::codec {
 
 /// The unit of striping and of checksums.
 inline constexpr std::size_t kBlockBytes = 64 * 1024;
+/// The vector code needs the address and the length of a block to be multiples of this.
+inline constexpr std::size_t kBlockAlignment = 16;
 inline constexpr std::size_t kShardHeaderBytes = 64;
 inline constexpr int kMaxShards = 255;
+/// Far above any real piece, and low enough that no offset overflows.
+inline constexpr std::uint64_t kMaxPieceBytes = std::uint64_t{1} << 40;
+
+/// Whether a code with this K and P exists.
+[[nodiscard]] constexpr bool is_valid_code(int data_shards, int parity_shards) {
+  return data_shards >= 1 && parity_shards >= 1 && data_shards <= kMaxShards - parity_shards;
+}
 
 /// Where the bytes of a piece lie in its shards.
 ///

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "codec/bytes.hpp"
+#include "codec/engine.hpp"
+
+namespace drex::codec {
+
+/// Jerasure builds its tables lazily and without a lock. Call this before any of its functions.
+void prepare_field();
+
+/// A weighted sum of blocks over GF(2^8): one row of a coding or decoding matrix, ready for an
+/// engine. Immutable.
+class Combination {
+ public:
+  Combination(std::span<const int> weights, Engine engine);
+
+  [[nodiscard]] std::span<const int> weights() const { return weights_; }
+
+  /// Sets `out` to the sum. Takes one block for each weight, aligned as Code requires.
+  void apply(std::span<const std::byte* const> blocks, MutableBytes out) const;
+
+ private:
+  void apply_jerasure(std::span<const std::byte* const> blocks, MutableBytes out) const;
+  void apply_isal(std::span<const std::byte* const> blocks, MutableBytes out) const;
+
+  std::vector<int> weights_;
+  Engine engine_;
+  std::vector<unsigned char> isal_tables_;
+};
+
+}  // namespace drex::codec
