@@ -1,0 +1,227 @@
+#include "backends/directory/directory_backend.hpp"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <linux/btrfs.h>
+#include <linux/magic.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <sys/vfs.h>
+
+#include <cerrno>
+#include <fstream>
+#include <memory>
+
+#include "backends/directory/flush.hpp"
+#include "backends/directory/vectored_io.hpp"
+#include "backends/error.hpp"
+#include "backends/names.hpp"
+
+namespace drex::backends {
+namespace {
+
+/// Smaller files are left to the kernel, which writes many of them in one sweep.
+constexpr std::uint64_t kEarlyWritebackBytes = 256 << 10;
+/// How much replace() lets pile up, so that even a slow disk shows progress.
+constexpr std::size_t kReplaceFlushBytes = 8 << 20;
+
+/// umask(2) cannot read the mask without changing it under other threads.
+bool umask_binds_owner() {
+  constexpr std::string_view kLabel = "Umask:";
+  std::ifstream status("/proc/self/status");
+  for (std::string line; std::getline(status, line);) {
+    if (!line.starts_with(kLabel)) continue;
+    return (std::stoul(line.substr(kLabel.size()), nullptr, 8) & S_IRWXU) != 0;
+  }
+  return true;
+}
+
+/// Network filesystems report a failed write only here.
+void close_checked(Descriptor file, const std::string& path) {
+  if (::close(file.release()) != 0) throw_errno("write", path);
+}
+
+void write_durably(Descriptor file, Source& source, const std::string& path,
+                   const Progress& progress) {
+  std::size_t unflushed_bytes = 0;
+  for (auto runs = source.next(); !runs.empty(); runs = source.next()) {
+    unflushed_bytes += write_runs(file.get(), runs, path);
+    if (unflushed_bytes >= kReplaceFlushBytes) {
+      if (::fdatasync(file.get()) != 0) throw_errno("flush", path);
+      unflushed_bytes = 0;
+    }
+    progress();
+  }
+  if (::fsync(file.get()) != 0) throw_errno("flush", path);
+  close_checked(std::move(file), path);
+  progress();
+}
+
+std::string device_of(const std::string& path, const struct statfs& filesystem) {
+  if (static_cast<std::uint32_t>(filesystem.f_type) == BTRFS_SUPER_MAGIC) {
+    // Each subvolume has a device number of its own, yet they share their free space.
+    const Descriptor folder(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    btrfs_ioctl_fs_info_args info{};
+    if (folder && ::ioctl(folder.get(), BTRFS_IOC_FS_INFO, &info) == 0) {
+      std::string device = "btrfs:";
+      for (const unsigned byte : info.fsid) device += fmt::format("{:02x}", byte);
+      return device;
+    }
+  }
+  struct stat status {};
+  if (::stat(path.c_str(), &status) != 0) throw_errno("examine", path);
+  return fmt::format("{}:{}", major(status.st_dev), minor(status.st_dev));
+}
+
+}  // namespace
+
+DirectoryBackend::DirectoryBackend(std::string root)
+    : root_(std::move(root)), umask_binds_owner_(umask_binds_owner()) {}
+
+void DirectoryBackend::create(const std::string& folder) {
+  make_folder(root_);
+  const std::string parent = parent_of(root_);
+  // Others' folders may let us through without letting us open them.
+  if (::access(parent.c_str(), R_OK) == 0) flush_folder(parent);
+  for (const std::string& step : folders_above(folder + "/")) {
+    make_folder(join(root_, step));
+    flush_folder(join(root_, parent_of(step)));
+  }
+}
+
+void DirectoryBackend::put(const std::string& name, Source& source) {
+  const std::string path = join(root_, name);
+  Descriptor file = open_for_writing(name, path);
+  try {
+    for (auto runs = source.next(); !runs.empty(); runs = source.next()) {
+      write_runs(file.get(), runs, path);
+    }
+    // Only a head start: sync() reports whatever goes wrong with it.
+    if (source.size() >= kEarlyWritebackBytes) {
+      ::sync_file_range(file.get(), 0, 0, SYNC_FILE_RANGE_WRITE);
+    }
+    close_checked(std::move(file), path);
+  } catch (...) {
+    file = Descriptor();  // NFS and FUSE would keep an open file under a hidden name
+    ::unlink(path.c_str());
+    throw;
+  }
+}
+
+void DirectoryBackend::replace(const std::string& name, Source& source, const Progress& progress) {
+  const std::string path = join(root_, name);
+  const std::string temporary = path + kTemporarySuffix;
+  Descriptor file = open_for_writing(name, temporary);
+  try {
+    write_durably(std::move(file), source, temporary, progress);
+    if (::rename(temporary.c_str(), path.c_str()) != 0) throw_errno("replace", path);
+  } catch (...) {
+    ::unlink(temporary.c_str());
+    throw;
+  }
+  for (const std::string& folder : folders_holding({&name, 1})) {
+    flush_folder(join(root_, folder));
+    progress();
+  }
+}
+
+std::optional<std::size_t> DirectoryBackend::get(const std::string& name, std::uint64_t offset,
+                                                 std::span<const MutableBytes> into) {
+  const std::string path = join(root_, name);
+  const Descriptor file = open_for_reading(path);
+  if (file) return read_runs(file.get(), offset, into, path);
+  if (errno != ENOENT) throw_errno("open", path);
+  return std::nullopt;
+}
+
+void DirectoryBackend::remove(std::span<const std::string> names, const Progress& progress) {
+  for (const std::string& name : names) {
+    const std::string path = join(root_, name);
+    if (::unlink(path.c_str()) != 0 && errno != ENOENT) throw_errno("remove", path);
+    progress();
+  }
+}
+
+std::vector<Object> DirectoryBackend::list(const std::string& folder, const Progress& progress) {
+  const std::string path = join(root_, folder);
+  const auto close = [](DIR* stream) { ::closedir(stream); };
+  const std::unique_ptr<DIR, decltype(close)> stream(::opendir(path.c_str()), close);
+  if (!stream && errno == ENOENT) return {};
+  if (!stream) throw_errno("list", path);
+
+  std::vector<Object> objects;
+  while (true) {
+    errno = 0;
+    const dirent* entry = ::readdir(stream.get());
+    if (entry == nullptr && errno != 0) throw_errno("list", path);
+    if (entry == nullptr) return objects;
+    if (entry->d_type == DT_DIR) continue;
+    struct stat status {};
+    if (::fstatat(::dirfd(stream.get()), entry->d_name, &status, AT_SYMLINK_NOFOLLOW) != 0) {
+      if (errno != ENOENT) throw_errno("list", path);
+    } else if (S_ISREG(status.st_mode)) {
+      objects.push_back({entry->d_name, static_cast<std::uint64_t>(status.st_size)});
+    }
+    progress();
+  }
+}
+
+std::vector<std::string> DirectoryBackend::sync(std::span<const std::string> names,
+                                                const Progress& progress) {
+  return flush_files(root_, names, progress);
+}
+
+std::optional<Space> DirectoryBackend::space() {
+  std::string path = root_;
+  struct statfs filesystem {};
+  if (::statfs(path.c_str(), &filesystem) != 0) {
+    if (errno != ENOENT) throw_errno("measure", path);
+    path = parent_of(root_);
+    if (::statfs(path.c_str(), &filesystem) != 0) throw_errno("measure", path);
+  }
+  if (filesystem.f_blocks == 0) return std::nullopt;
+  const auto block_bytes = static_cast<std::uint64_t>(filesystem.f_frsize);
+  return Space{.total_bytes = filesystem.f_blocks * block_bytes,
+               .free_bytes = filesystem.f_bavail * block_bytes,
+               .device = device_of(path, filesystem)};
+}
+
+Descriptor DirectoryBackend::open_for_writing(const std::string& name,
+                                              const std::string& path) const {
+  constexpr int kFlags = O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC;
+  int fd = ::open(path.c_str(), kFlags, kFileMode);
+  if (fd < 0 && errno == ENOENT) {
+    const std::vector<std::string> folders = folders_above(name);
+    for (std::size_t i = 1; i < folders.size(); ++i) make_folder(join(root_, folders[i]));
+    fd = ::open(path.c_str(), kFlags, kFileMode);
+  }
+  if (fd < 0) throw_errno("create", path);
+  if (umask_binds_owner_) ::fchmod(fd, kFileMode);  // refused where there are no modes, as on FAT
+  return Descriptor(fd);
+}
+
+Descriptor DirectoryBackend::open_for_reading(const std::string& path) {
+  if (may_skip_atime_) {
+    Descriptor file(::open(path.c_str(), O_RDONLY | O_NOATIME | O_CLOEXEC));
+    if (file || errno != EPERM) return file;
+    may_skip_atime_ = false;
+  }
+  return Descriptor(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+}
+
+void DirectoryBackend::make_folder(const std::string& path) const {
+  if (::mkdir(path.c_str(), kFolderMode) == 0) {
+    if (umask_binds_owner_) ::chmod(path.c_str(), kFolderMode);
+    return;
+  }
+  // sshfs reports a folder that another thread has just made as EPERM.
+  const int number = errno;
+  struct stat status {};
+  if (::stat(path.c_str(), &status) == 0 && S_ISDIR(status.st_mode)) return;
+  errno = number;
+  throw_errno("create", path);
+}
+
+}  // namespace drex::backends

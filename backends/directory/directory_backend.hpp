@@ -1,0 +1,46 @@
+#pragma once
+
+#include <atomic>
+#include <string>
+
+#include "backends/backend.hpp"
+#include "backends/descriptor.hpp"
+#include "backends/directory/claim.hpp"
+
+namespace drex::backends {
+
+/// A node in a folder of a mounted filesystem, local or not.
+///
+/// Every call goes by path and nothing stays open, so the disk can be unmounted and a folder that
+/// was moved or swapped is noticed at once.
+class DirectoryBackend final : public Backend {
+ public:
+  explicit DirectoryBackend(std::string root);
+
+  void create(const std::string& folder) override;
+  [[nodiscard]] bool claim() override { return claim_.take(root_); }
+  void put(const std::string& name, Source& source) override;
+  void replace(const std::string& name, Source& source, const Progress& progress) override;
+  [[nodiscard]] std::optional<std::size_t> get(const std::string& name, std::uint64_t offset,
+                                               std::span<const MutableBytes> into) override;
+  void remove(std::span<const std::string> names, const Progress& progress) override;
+  [[nodiscard]] std::vector<Object> list(const std::string& folder,
+                                         const Progress& progress) override;
+  [[nodiscard]] std::vector<std::string> sync(std::span<const std::string> names,
+                                              const Progress& progress) override;
+  [[nodiscard]] std::optional<Space> space() override;
+
+ private:
+  [[nodiscard]] Descriptor open_for_writing(const std::string& name, const std::string& path) const;
+  [[nodiscard]] Descriptor open_for_reading(const std::string& path);
+  void make_folder(const std::string& path) const;
+
+  const std::string root_;
+  /// Whether the umask takes away even the owner's rights, which then cost a call to restore.
+  const bool umask_binds_owner_;
+  /// Cleared once the kernel refuses O_NOATIME, which it grants only to a file's owner.
+  std::atomic<bool> may_skip_atime_ = true;
+  Claim claim_;
+};
+
+}  // namespace drex::backends
