@@ -52,6 +52,15 @@ struct Item {
   Target target;
 };
 
+/// A layout without its nodes.
+struct Shape {
+  int data_shards = 0;
+  int parity_shards = 0;
+
+  [[nodiscard]] int shards() const { return data_shards + parity_shards; }
+  bool operator==(const Shape&) const = default;
+};
+
 /// Where one piece goes: shard i is stored on nodes[i], data shards first.
 struct Layout {
   int data_shards = 0;

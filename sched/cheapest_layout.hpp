@@ -1,0 +1,30 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+
+#include "sched/scheduler.hpp"
+
+namespace drex::sched {
+
+/// Pools up to this size are searched exhaustively.
+inline constexpr std::size_t exact_search_nodes = 16;
+
+/// A factor of at least 1 on the cost of a layout.
+using Surcharge = std::function<double(int data_shards, std::span<const NodeIndex> nodes)>;
+
+struct PricedLayout {
+  Layout layout;
+  /// Per byte of the item.
+  double cost = 0;
+};
+
+/// The erasure code with room that meets the target at the least cost, when a byte on node i
+/// costs prices[i]. On a larger pool than exact_search_nodes, it is the best that a bounded
+/// search finds.
+[[nodiscard]] std::optional<PricedLayout> cheapest_layout(const Item& item, const Pool& pool,
+                                                          const std::vector<double>& prices,
+                                                          const Surcharge& surcharge = {});
+
+}  // namespace drex::sched

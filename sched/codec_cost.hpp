@@ -1,0 +1,41 @@
+#pragma once
+
+#include <algorithm>
+#include <span>
+
+namespace drex::sched {
+
+inline constexpr double bytes_per_mb = 1e6;
+
+/// One timing of a codec.
+struct CodecSample {
+  int data_shards = 0;
+  int shards = 0;
+  double encode_s_per_mb = 0;
+  double decode_s_per_mb = 0;
+};
+
+/// Predicts coding time from a layout's shape. The default is a codec that takes no time.
+struct CodecCost {
+  /// Seconds per MB of the item, linear in N and K.
+  struct Model {
+    double base = 0;
+    double per_shard = 0;
+    double per_data_shard = 0;
+
+    [[nodiscard]] double s_per_mb(int data_shards, int shards) const {
+      return std::max(0.0, base + per_shard * shards + per_data_shard * data_shards);
+    }
+  };
+
+  Model encode;
+  Model decode;
+
+  /// Fitted to the timings of 100 MB items that the paper's authors publish.
+  [[nodiscard]] static CodecCost paper();
+
+  /// Least squares. A slope that the samples cannot determine is 0.
+  [[nodiscard]] static CodecCost fit(std::span<const CodecSample> samples);
+};
+
+}  // namespace drex::sched

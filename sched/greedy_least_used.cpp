@@ -1,0 +1,26 @@
+#include "sched/policies.hpp"
+#include "sched/ranking.hpp"
+
+namespace drex::sched {
+namespace {
+
+/// The paper's section 4.2: as few shards as possible, on the roomiest nodes.
+class GreedyLeastUsed final : public Scheduler {
+ public:
+  std::optional<Layout> place(const Item& item, const Pool& pool) override {
+    const RoomiestPrefixes prefixes(item, pool);
+    for (int width = min_coded_width; width <= widest_layout(pool); ++width) {
+      const int k = prefixes.best_k(width);
+      if (prefixes.allows(k, width)) return prefixes.layout(k, width);
+    }
+    return std::nullopt;
+  }
+};
+
+}  // namespace
+
+std::unique_ptr<Scheduler> make_greedy_least_used() {
+  return std::make_unique<GreedyLeastUsed>();
+}
+
+}  // namespace drex::sched

@@ -1,0 +1,46 @@
+#include <utility>
+
+#include "sched/duration.hpp"
+#include "sched/policies.hpp"
+#include "sched/ranking.hpp"
+
+namespace drex::sched {
+namespace {
+
+/// The paper's section 4.1: the lowest overhead N/K, and of equal overheads the faster.
+/// It tries only the roomiest nodes of each width. Trying every subset stores less, because the
+/// same reliable nodes win each time and run out first.
+class GreedyMinStorage final : public Scheduler {
+ public:
+  explicit GreedyMinStorage(const CodecCost& cost) : cost_(cost) {}
+
+  std::optional<Layout> place(const Item& item, const Pool& pool) override {
+    const auto seconds = [&](const Layout& layout) {
+      return duration_of(pool, cost_, item.bytes, layout.data_shards, layout.nodes).total_s();
+    };
+    const RoomiestPrefixes prefixes(item, pool);
+    std::optional<Layout> best;
+    for (int width = widest_layout(pool); width >= min_coded_width; --width) {
+      const int k = prefixes.best_k(width);
+      if (!prefixes.allows(k, width)) continue;
+      // Cross-multiplied, so that 3/2 and 9/6 tie exactly.
+      const int excess =
+          best ? width * best->data_shards - static_cast<int>(best->nodes.size()) * k : -1;
+      if (excess > 0) continue;
+      Layout layout = prefixes.layout(k, width);
+      if (excess < 0 || seconds(layout) <= seconds(*best)) best = std::move(layout);
+    }
+    return best;
+  }
+
+ private:
+  CodecCost cost_;
+};
+
+}  // namespace
+
+std::unique_ptr<Scheduler> make_greedy_min_storage(const CodecCost& cost) {
+  return std::make_unique<GreedyMinStorage>(cost);
+}
+
+}  // namespace drex::sched

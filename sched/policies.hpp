@@ -1,0 +1,28 @@
+#pragma once
+
+#include <array>
+#include <memory>
+
+#include "sched/codec_cost.hpp"
+#include "sched/scheduler.hpp"
+
+// The placement policies, one source file each. Outside this library, use registry.hpp.
+//
+// All but max-capacity are from Gonthier et al., "D-Rex: Heterogeneity-Aware Reliability Framework
+// and Adaptive Algorithms for Distributed Storage". docs/placement.md says where we depart from it.
+
+namespace drex::sched {
+
+[[nodiscard]] std::unique_ptr<Scheduler> make_drex_sc(const CodecCost& cost);
+[[nodiscard]] std::unique_ptr<Scheduler> make_drex_lb();
+[[nodiscard]] std::unique_ptr<Scheduler> make_greedy_min_storage(const CodecCost& cost);
+[[nodiscard]] std::unique_ptr<Scheduler> make_greedy_least_used();
+[[nodiscard]] std::unique_ptr<Scheduler> make_max_capacity(const CodecCost& cost);
+[[nodiscard]] std::unique_ptr<Scheduler> make_fixed_ec(Shape shape);
+[[nodiscard]] std::unique_ptr<Scheduler> make_daos();
+
+/// DAOS's object classes by rising overhead: four erasure codes, then 2, 4 and 6 copies.
+inline constexpr std::array<Shape, 7> daos_shapes{
+    {{8, 1}, {8, 2}, {4, 1}, {4, 2}, {1, 1}, {1, 3}, {1, 5}}};
+
+}  // namespace drex::sched

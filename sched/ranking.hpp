@@ -1,0 +1,53 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "sched/scheduler.hpp"
+
+// The orders and filters that the schedulers share.
+
+namespace drex::sched {
+
+/// The adaptive schedulers leave K = 1 to replicate(), so their narrowest layout is 2+1.
+inline constexpr int min_data_shards = 2;
+inline constexpr int min_coded_width = min_data_shards + 1;
+
+[[nodiscard]] inline int widest_layout(const Pool& pool) {
+  return std::clamp(pool.max_shards, 0, static_cast<int>(pool.nodes.size()));
+}
+
+[[nodiscard]] std::vector<NodeIndex> all_nodes(const Pool& pool);
+[[nodiscard]] std::vector<NodeIndex> nodes_with_room(const Pool& pool, std::uint64_t shard_bytes);
+
+/// Sorts `nodes` so that `keys[node]` ascends, and ties by index.
+void sort_by_key(std::vector<NodeIndex>& nodes, const std::vector<double>& keys);
+
+/// Roomiest first; ties keep the pool's order.
+void sort_by_free_space(std::vector<NodeIndex>& nodes, const Pool& pool);
+[[nodiscard]] std::vector<NodeIndex> by_free_space(const Pool& pool);
+
+/// The layouts that take the N roomiest nodes, for each N.
+class RoomiestPrefixes {
+ public:
+  /// `item` and `pool` must outlive this.
+  RoomiestPrefixes(const Item& item, const Pool& pool);
+
+  [[nodiscard]] NodeIndex node(int rank) const { return order_[static_cast<std::size_t>(rank)]; }
+
+  /// The largest K that meets the target on the first `width` nodes.
+  [[nodiscard]] int best_k(int width) const { return best_k_[static_cast<std::size_t>(width)]; }
+
+  /// Whether this is an erasure code that meets the target and has room.
+  [[nodiscard]] bool allows(int data_shards, int width) const;
+
+  [[nodiscard]] Layout layout(int data_shards, int width) const;
+
+ private:
+  const Item& item_;
+  const Pool& pool_;
+  std::vector<NodeIndex> order_;
+  std::vector<int> best_k_;
+};
+
+}  // namespace drex::sched

@@ -1,0 +1,123 @@
+#include "sched/registry.hpp"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <stdexcept>
+#include <utility>
+
+#include "sched/policies.hpp"
+#include "sched/reliability.hpp"
+
+namespace drex::sched {
+namespace {
+
+/// Reed-Solomon over bytes has no wider code.
+constexpr int widest_code = 255;
+
+struct NamedPolicy {
+  std::string_view name;
+  bool adaptive;
+  std::unique_ptr<Scheduler> (*make)(const CodecCost&);
+};
+
+constexpr std::array<NamedPolicy, 6> named_policies{{
+    {"drex-sc", true, make_drex_sc},
+    {"drex-lb", true, [](const CodecCost&) { return make_drex_lb(); }},
+    {"greedy-min-storage", true, make_greedy_min_storage},
+    {"greedy-least-used", true, [](const CodecCost&) { return make_greedy_least_used(); }},
+    {"max-capacity", true, make_max_capacity},
+    {"daos", false, [](const CodecCost&) { return make_daos(); }},
+}};
+
+/// Holds every answer against the model itself, so that no shortcut in a policy can cost a file
+/// its target.
+class CheckedScheduler final : public Scheduler {
+ public:
+  explicit CheckedScheduler(std::unique_ptr<Scheduler> policy) : policy_(std::move(policy)) {}
+
+  std::optional<Layout> place(const Item& item, const Pool& pool) override {
+    std::optional<Layout> layout = policy_->place(item, pool);
+    if (layout && !meets_target(pool, *layout, item.target)) return std::nullopt;
+    return layout;
+  }
+
+ private:
+  std::unique_ptr<Scheduler> policy_;
+};
+
+std::string folded(std::string_view name) {
+  constexpr std::string_view blanks = " \t\r\n";
+  std::string text(name.substr(0, name.find_last_not_of(blanks) + 1));
+  text.erase(0, text.find_first_not_of(blanks));
+  for (char& c : text) {
+    if (c >= 'A' && c <= 'Z') c = static_cast<char>(c - 'A' + 'a');
+  }
+  return text;
+}
+
+const NamedPolicy* find_policy(std::string_view name) {
+  const std::string wanted = folded(name);
+  for (const NamedPolicy& policy : named_policies) {
+    if (policy.name == wanted) return &policy;
+  }
+  return nullptr;
+}
+
+std::optional<int> shard_count(std::string_view digits) {
+  int count = 0;
+  const char* const end = digits.data() + digits.size();
+  if (std::from_chars(digits.data(), end, count).ptr != end) return std::nullopt;
+  if (count < 1 || count > widest_code) return std::nullopt;
+  return count;
+}
+
+}  // namespace
+
+std::optional<Shape> fixed_shape(std::string_view name) {
+  constexpr std::string_view prefix = "ec-";
+  const std::string text = folded(name);
+  if (!text.starts_with(prefix)) return std::nullopt;
+  const std::string_view counts = std::string_view(text).substr(prefix.size());
+  const std::size_t dash = counts.find('-');
+  if (dash == std::string_view::npos) return std::nullopt;
+  const std::optional<int> k = shard_count(counts.substr(0, dash));
+  const std::optional<int> p = shard_count(counts.substr(dash + 1));
+  if (!k || !p || *k + *p > widest_code) return std::nullopt;
+  return Shape{*k, *p};
+}
+
+std::optional<std::string> canonical_name(std::string_view name) {
+  if (const NamedPolicy* policy = find_policy(name)) return std::string(policy->name);
+  if (const auto shape = fixed_shape(name)) {
+    return "ec-" + std::to_string(shape->data_shards) + "-" + std::to_string(shape->parity_shards);
+  }
+  return std::nullopt;
+}
+
+std::unique_ptr<Scheduler> make_scheduler(std::string_view name, const CodecCost& cost) {
+  if (const NamedPolicy* policy = find_policy(name)) {
+    return std::make_unique<CheckedScheduler>(policy->make(cost));
+  }
+  if (const auto shape = fixed_shape(name)) {
+    return std::make_unique<CheckedScheduler>(make_fixed_ec(*shape));
+  }
+  std::string message = "there is no scheduler '" + std::string(name) + "'; choose ";
+  for (const NamedPolicy& policy : named_policies) message.append(policy.name).append(", ");
+  throw std::invalid_argument(message + "or ec-K-P such as ec-4-2");
+}
+
+std::vector<std::string> scheduler_names() {
+  std::vector<std::string> names;
+  names.reserve(named_policies.size());
+  for (const NamedPolicy& policy : named_policies) names.emplace_back(policy.name);
+  names.insert(names.end(), {"ec-3-2", "ec-4-2", "ec-6-3"});
+  return names;
+}
+
+bool is_adaptive(std::string_view name) {
+  const NamedPolicy* policy = find_policy(name);
+  return policy != nullptr && policy->adaptive;
+}
+
+}  // namespace drex::sched

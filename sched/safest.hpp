@@ -1,0 +1,24 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "sched/scheduler.hpp"
+
+// Choosing nodes for reliability alone. `candidates` must hold enough nodes.
+
+namespace drex::sched {
+
+/// Extends `chosen` to `count` nodes, each time by the candidate that most lowers the chance of
+/// losing them all. A domain's nodes give diminishing returns, so this greedy choice is optimal,
+/// and so is every prefix of it.
+[[nodiscard]] std::vector<NodeIndex> safest_copies(const Pool& pool, std::vector<NodeIndex> chosen,
+                                                   std::span<const NodeIndex> candidates,
+                                                   std::size_t count, double years);
+
+/// The layout of this shape that is least likely to be lost. Exact without domains; with them it
+/// is the result of a local search.
+[[nodiscard]] Layout safest_layout(const Pool& pool, std::span<const NodeIndex> candidates,
+                                   Shape shape, double years);
+
+}  // namespace drex::sched
