@@ -27,6 +27,7 @@ class Code {
 
   [[nodiscard]] int data_shards() const { return data_shards_; }
   [[nodiscard]] int parity_shards() const { return parity_shards_; }
+  [[nodiscard]] int total_shards() const { return data_shards_ + parity_shards_; }
 
   /// Computes the block of parity shard `shard` (K to K+P-1) from the K data blocks.
   void encode(int shard, std::span<const std::byte* const> data, MutableBytes out) const;

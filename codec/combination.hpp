@@ -9,6 +9,9 @@
 
 namespace drex::codec {
 
+/// Jerasure calls this w.
+inline constexpr int kFieldBits = 8;
+
 /// Jerasure builds its tables lazily and without a lock. Call this before any of its functions.
 void prepare_field();
 

@@ -46,6 +46,8 @@ class Geometry {
   [[nodiscard]] std::uint64_t shard_bytes() const;
 
  private:
+  [[nodiscard]] std::uint64_t full_stripe_bytes() const { return data_shards_ * kBlockBytes; }
+
   std::uint64_t piece_bytes_;
   int data_shards_;
   std::size_t trailer_bytes_;

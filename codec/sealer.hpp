@@ -9,6 +9,7 @@
 
 #include "codec/bytes.hpp"
 #include "codec/format.hpp"
+#include "codec/random.hpp"
 
 namespace drex::codec {
 
@@ -51,15 +52,11 @@ class Sealer {
   [[nodiscard]] std::string key_check() const;
 
  private:
-  [[nodiscard]] Bytes seal_in(Bytes context, Bytes plain, MutableBytes scratch,
-                              MutableBytes trailer) const;
+  Bytes seal_in(Bytes context, Bytes plain, MutableBytes scratch, MutableBytes trailer) const;
   [[nodiscard]] bool open_in(Bytes context, MutableBytes body, Bytes trailer) const;
 
   PoolId pool_;
   std::optional<Key> key_;
 };
-
-/// Fills `out` from the kernel's generator, fit for keys.
-void random_bytes(MutableBytes out);
 
 }  // namespace drex::codec
