@@ -33,6 +33,7 @@ class Code {
   void encode(int shard, std::span<const std::byte* const> data, MutableBytes out) const;
 
   /// Computes the block of data shard `wanted` from the blocks of K distinct, ascending `shards`.
+  /// From shard K and all the other data shards this is a mere XOR, several times faster.
   void decode(std::span<const int> shards, std::span<const std::byte* const> blocks, int wanted,
               MutableBytes out) const;
 

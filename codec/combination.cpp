@@ -4,20 +4,44 @@
 #include <isa-l/erasure_code.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <stdexcept>
+
+#include "codec/geometry.hpp"
 
 namespace drex::codec {
 namespace {
 
 constexpr std::size_t kIsalTableBytes = 32;  // for each weight
 
-/// Jerasure makes one pass over the sum for each block. A slice of this size stays in L1 cache.
-constexpr std::size_t kSliceBytes = 8 * 1024;
-
 /// Neither library declares its inputs const.
 template <typename Char>
 Char* as_input(const Char* bytes) {
   return const_cast<Char*>(bytes);
+}
+
+/// Sets `Lanes` vectors of `out`, from `offset` on, to the XOR of the blocks.
+template <std::size_t Lanes>
+void xor_vectors(std::span<const std::byte* const> blocks, std::size_t offset, std::byte* out) {
+  using Vector [[gnu::vector_size(kBlockAlignment), gnu::may_alias]] = std::uint64_t;
+  Vector sums[Lanes] = {};
+  for (const std::byte* block : blocks) {
+    const auto* const terms = reinterpret_cast<const Vector*>(block + offset);
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < Lanes; ++i) sums[i] ^= terms[i];
+  }
+#pragma GCC unroll 4
+  for (std::size_t i = 0; i < Lanes; ++i) reinterpret_cast<Vector*>(out + offset)[i] = sums[i];
+}
+
+// Keeping the sum in registers is over twice as fast as either library: Jerasure stores it after
+// each block, and ISA-L multiplies by one.
+void xor_blocks(std::span<const std::byte* const> blocks, MutableBytes out) {
+  constexpr std::size_t kLanes = 4;
+  constexpr std::size_t kStep = kLanes * kBlockAlignment;
+  std::size_t done = 0;
+  for (; done + kStep <= out.size(); done += kStep) xor_vectors<kLanes>(blocks, done, out.data());
+  for (; done < out.size(); done += kBlockAlignment) xor_vectors<1>(blocks, done, out.data());
 }
 
 }  // namespace
@@ -38,7 +62,11 @@ Combination::Combination(std::span<const int> weights, Engine engine)
 }
 
 void Combination::apply(std::span<const std::byte* const> blocks, MutableBytes out) const {
-  if (engine_ == Engine::kIsal) {
+  // True of the first parity shard, and of a single lost block rebuilt with its help.
+  const bool all_ones = std::ranges::all_of(weights_, [](int weight) { return weight == 1; });
+  if (all_ones) {
+    xor_blocks(blocks, out);
+  } else if (engine_ == Engine::kIsal) {
     apply_isal(blocks, out);
   } else {
     apply_jerasure(blocks, out);
@@ -47,13 +75,11 @@ void Combination::apply(std::span<const std::byte* const> blocks, MutableBytes o
 
 // jerasure_matrix_dotprod does the same, but updates global byte counters without a lock.
 void Combination::apply_jerasure(std::span<const std::byte* const> blocks, MutableBytes out) const {
-  for (std::size_t offset = 0; offset < out.size(); offset += kSliceBytes) {
-    const int length = static_cast<int>(std::min(kSliceBytes, out.size() - offset));
-    char* const sum = reinterpret_cast<char*>(out.data() + offset);
-    for (std::size_t i = 0; i < blocks.size(); ++i) {
-      char* const term = as_input(reinterpret_cast<const char*>(blocks[i] + offset));
-      galois_w08_region_multiply(term, weights_[i], length, sum, /*add=*/i > 0 ? 1 : 0);
-    }
+  const int length = static_cast<int>(out.size());
+  char* const sum = reinterpret_cast<char*>(out.data());
+  for (std::size_t i = 0; i < blocks.size(); ++i) {
+    char* const term = as_input(reinterpret_cast<const char*>(blocks[i]));
+    galois_w08_region_multiply(term, weights_[i], length, sum, /*add=*/i > 0 ? 1 : 0);
   }
 }
 
