@@ -16,3 +16,5 @@ add_library(drex_sched STATIC
   reliability.cpp
   replication.cpp
   safest.cpp)
+
+add_subdirectory(sim)

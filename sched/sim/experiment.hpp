@@ -1,0 +1,68 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "sched/registry.hpp"
+
+namespace drex::sched::sim {
+
+inline constexpr double seconds_per_day = 86400;
+inline constexpr double seconds_per_year = 365 * seconds_per_day;
+
+struct NodeSet {
+  /// Where the nodes came from, for headings.
+  std::string label;
+  /// One for each of pool.nodes.
+  std::vector<std::string> names;
+  /// A simulation starts with every node empty, whatever its free_bytes.
+  Pool pool;
+};
+
+/// One item to store.
+struct Write {
+  std::uint64_t bytes = 0;
+  double time_s = 0;
+};
+
+struct Trace {
+  std::string label;
+  /// In order of time.
+  std::vector<Write> writes;
+  /// When the trace ends and a repetition of it starts.
+  double duration_s = 0;
+  bool synthetic = false;
+};
+
+/// A node is lost for good. Nodes with the same time are lost together.
+struct Failure {
+  NodeIndex node = 0;
+  double time_s = 0;
+};
+
+struct Experiment {
+  NodeSet nodes;
+  Trace trace;
+  std::uint64_t repeat = 1;
+  /// Multiplies every capacity.
+  double scale = 1;
+  /// 1 - rt. Without one, each item draws its own as in the paper's section 5.5.
+  std::optional<double> max_loss = 0.001;
+  double years = 1;
+  std::vector<std::string> schedulers = scheduler_names();
+  CodecCost codec_cost = CodecCost::paper();
+  /// Those after the end of the last repetition do not happen.
+  std::vector<Failure> failures;
+  /// Adds failures drawn from the nodes' and domains' own rates.
+  bool random_failures = false;
+  std::uint64_t seed = 1;
+  /// With a value, adaptive schedulers act as in the mount: they replicate items up to this size,
+  /// and any item for which they find no erasure code. The paper does neither.
+  std::optional<std::uint64_t> replicate_up_to_bytes;
+
+  [[nodiscard]] double duration_s() const { return trace.duration_s * static_cast<double>(repeat); }
+};
+
+}  // namespace drex::sched::sim

@@ -1,0 +1,105 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "sched/sim/csv_reader.hpp"
+#include "sched/sim/simulate.hpp"
+
+namespace drex::sched::sim {
+namespace {
+
+/// In the authors' traces, the other access types are reads.
+constexpr double write_access_type = 2;
+
+/// An exabyte. A larger value is surely in the wrong unit.
+constexpr double largest_size_mb = 1e12;
+
+std::uint64_t size_bytes(const CsvReader& csv, std::string_view column) {
+  const double mb = csv.number(column);
+  if (mb > largest_size_mb) csv.fail(fmt::format("{} is too large; its unit is MB", column));
+  return static_cast<std::uint64_t>(std::llround(mb * bytes_per_mb));
+}
+
+double bandwidth_bytes_per_s(const CsvReader& csv, std::string_view column) {
+  const std::uint64_t bytes = size_bytes(csv, column);
+  if (bytes == 0) csv.fail(fmt::format("{} must be above 0", column));
+  return static_cast<double>(bytes);
+}
+
+std::optional<NodeIndex> find_node(const NodeSet& nodes, const std::string& name) {
+  const auto found = std::find(nodes.names.begin(), nodes.names.end(), name);
+  if (found == nodes.names.end()) return std::nullopt;
+  return static_cast<NodeIndex>(found - nodes.names.begin());
+}
+
+}  // namespace
+
+NodeSet parse_nodes(std::string_view csv, std::string_view label) {
+  CsvReader row(csv, label,
+                {{"id"},
+                 {"storage_size", "MB"},
+                 {"write_bandwidth", "MB/s"},
+                 {"read_bandwidth", "MB/s"},
+                 {"annual_failure_rate", "%"}});
+  NodeSet nodes{.label = std::string(label)};
+  while (row.next_row()) {
+    const std::string& name = row.text("id");
+    if (find_node(nodes, name)) row.fail(fmt::format("node '{}' is listed twice", name));
+    const std::uint64_t capacity = size_bytes(row, "storage_size");
+    if (capacity == 0) row.fail("storage_size must be above 0");
+    nodes.names.push_back(name);
+    nodes.pool.nodes.push_back({.capacity_bytes = capacity,
+                                .free_bytes = capacity,
+                                .afr = row.number("annual_failure_rate") / 100,
+                                .write_bytes_per_s = bandwidth_bytes_per_s(row, "write_bandwidth"),
+                                .read_bytes_per_s = bandwidth_bytes_per_s(row, "read_bandwidth")});
+  }
+  if (nodes.names.empty()) throw std::invalid_argument(fmt::format("{}: no node is listed", label));
+  return nodes;
+}
+
+Trace parse_trace(std::string_view csv, std::string_view label) {
+  CsvReader row(csv, label,
+                {{"size", "MB"},
+                 {.name = "relative time", .unit = "s", .required = false},
+                 {.name = "access type", .required = false}});
+  const bool is_timed = row.has("relative time");
+  Trace trace{.label = std::string(label)};
+  std::vector<std::uint64_t> untimed_sizes;
+  while (row.next_row()) {
+    if (row.has("access type") && row.number("access type") != write_access_type) continue;
+    if (is_timed) {
+      trace.writes.push_back({size_bytes(row, "size"), row.number("relative time")});
+    } else {
+      untimed_sizes.push_back(size_bytes(row, "size"));
+    }
+  }
+  if (!untimed_sizes.empty()) return trace_of_sizes(untimed_sizes, label);
+  if (trace.writes.empty()) {
+    throw std::invalid_argument(fmt::format("{}: no row is a write (access type 2)", label));
+  }
+  std::stable_sort(trace.writes.begin(), trace.writes.end(),
+                   [](const Write& a, const Write& b) { return a.time_s < b.time_s; });
+  trace.duration_s = trace.writes.back().time_s;
+  return trace;
+}
+
+std::vector<Failure> parse_failures(std::string_view csv, std::string_view label,
+                                    const NodeSet& nodes) {
+  CsvReader row(csv, label, {{"id"}, {"failed_time", "s"}});
+  std::vector<Failure> failures;
+  std::vector<bool> listed(nodes.names.size());
+  while (row.next_row()) {
+    const std::string& name = row.text("id");
+    const std::optional<NodeIndex> node = find_node(nodes, name);
+    if (!node) row.fail(fmt::format("there is no node '{}' in {}", name, nodes.label));
+    if (listed[*node]) row.fail(fmt::format("node '{}' fails twice", name));
+    listed[*node] = true;
+    failures.push_back({*node, row.number("failed_time")});
+  }
+  return failures;
+}
+
+}  // namespace drex::sched::sim

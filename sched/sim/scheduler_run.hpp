@@ -1,0 +1,61 @@
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <optional>
+#include <set>
+#include <span>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "sched/sim/results.hpp"
+
+namespace drex::sched::sim {
+
+/// One scheduler filling its own copy of the pool. Node indices in and out are those of the
+/// experiment, whichever nodes have failed.
+class SchedulerRun {
+ public:
+  /// Only a run that `will_see_failures` remembers its items, and so needs memory for them.
+  SchedulerRun(std::string_view name, const Experiment& experiment, Pool pool,
+               bool will_see_failures);
+
+  /// Stores the item if the scheduler finds a layout.
+  std::optional<Layout> store(const Item& item);
+
+  /// As in the paper's section 5.7, every item that had a shard on these nodes is taken off all
+  /// its nodes and placed anew, or dropped. One that lost more than its parity is gone.
+  void fail(std::span<const Failure> together, std::uint64_t offered_bytes);
+
+  /// Everything but the traffic, which takes all the runs to tell.
+  [[nodiscard]] SchedulerResult result() const;
+
+ private:
+  using LayoutKey = std::pair<int, std::vector<NodeIndex>>;
+
+  struct HeldItem {
+    Item item;
+    /// In layouts_. Millions of items share a few hundred layouts.
+    const LayoutKey* layout;
+  };
+
+  std::optional<Layout> choose(const Item& item);
+  /// Gives back the item's space, and returns whether enough of it survives to read.
+  bool release(const HeldItem& held);
+  [[nodiscard]] std::optional<std::size_t> position_of(NodeIndex node) const;
+
+  std::unique_ptr<Scheduler> scheduler_;
+  std::optional<std::uint64_t> replicate_up_to_bytes_;
+  bool remembers_items_;
+  /// The nodes that have not failed, and the experiment's index of each, in rising order.
+  Pool pool_;
+  std::vector<NodeIndex> alive_;
+  std::set<LayoutKey> layouts_;
+  std::vector<HeldItem> held_;
+  std::chrono::duration<double, std::micro> deciding_{};
+  std::uint64_t decisions_ = 0;
+  SchedulerResult result_;
+};
+
+}  // namespace drex::sched::sim

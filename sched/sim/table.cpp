@@ -1,0 +1,47 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "sched/sim/simulate.hpp"
+#include "sched/sim/wording.hpp"
+
+namespace drex::sched::sim {
+namespace {
+
+/// Names come from files, and a control character in one could drive the terminal.
+std::string printable(std::string text) {
+  std::replace_if(
+      text.begin(), text.end(), [](unsigned char c) { return c < ' ' || c == 0x7F; }, '?');
+  return text;
+}
+
+std::string aligned(const Table& table) {
+  std::vector<std::size_t> widths(table.front().size());
+  for (const auto& row : table) {
+    for (std::size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], row[i].size());
+  }
+  std::string text;
+  for (const auto& row : table) {
+    text += fmt::format("{:<{}}", row.front(), widths.front());
+    for (std::size_t i = 1; i < row.size(); ++i) text += fmt::format("  {:>{}}", row[i], widths[i]);
+    text += '\n';
+  }
+  return text;
+}
+
+}  // namespace
+
+std::string render_table(const Experiment& experiment, const Results& results) {
+  std::string text;
+  for (const auto& [heading, value] : describe(experiment, results)) {
+    text += fmt::format("{:<10}{}\n", heading, printable(value));
+  }
+  text += fmt::format("\n{}\n{}\n", aligned(summary_table(results)), summary_note);
+  if (!results.failures.empty()) {
+    text += fmt::format("\nHeld after each failure, of the bytes offered until then:\n\n{}",
+                        aligned(retention_table(results)));
+  }
+  return text;
+}
+
+}  // namespace drex::sched::sim
