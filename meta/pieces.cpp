@@ -1,0 +1,212 @@
+#include "meta/pieces.hpp"
+
+#include <algorithm>
+
+#include "meta/packing.hpp"
+
+#define DREX_SELECT_PIECES                                                          \
+  "SELECT p.id, p.bytes, p.shard_room, l.packed, p.inode FROM pieces p CROSS JOIN " \
+  "layouts l ON l.id = p.layout "
+
+namespace drex::meta {
+namespace {
+
+enum class LayoutId : std::int64_t {};
+
+Piece read_piece(Rows& rows) {
+  Piece piece;
+  rows.into(piece.id, piece.bytes, piece.shard_room);
+  piece.layout = unpack_layout(rows.take<std::string_view>());
+  return piece;
+}
+
+UsedPiece read_used_piece(Rows& rows) {
+  Piece piece = read_piece(rows);
+  return {rows.take<InodeId>(), std::move(piece)};
+}
+
+LayoutUse read_layout_use(Rows& rows) {
+  LayoutUse use{unpack_layout(rows.take<std::string_view>())};
+  rows.into(use.shard_room, use.live_bytes);
+  return use;
+}
+
+LayoutId join_layout(Txn& txn, const Layout& layout, std::uint64_t shard_room) {
+  const std::string packed = pack_layout(layout);
+  auto id = txn.query("SELECT id FROM layouts WHERE packed = ?", packed).first(column<LayoutId>);
+  if (id) {
+    txn.change("UPDATE layouts SET shard_room = shard_room + ? WHERE id = ?", shard_room, *id);
+  } else {
+    id = txn.new_id<LayoutId>();
+    txn.change("INSERT INTO layouts VALUES(?, ?, ?)", *id, packed, shard_room);
+  }
+  return *id;
+}
+
+void leave_layout(Txn& txn, const Piece& piece) {
+  const std::string packed = pack_layout(piece.layout);
+  txn.change("UPDATE layouts SET shard_room = shard_room - ? WHERE packed = ?", piece.shard_room,
+             packed);
+  txn.change("DELETE FROM layouts WHERE packed = ? AND shard_room = 0", packed);
+}
+
+}  // namespace
+
+std::string pack_layout(const Layout& layout) {
+  std::string packed;
+  pack_number(packed, static_cast<std::uint64_t>(layout.data_shards));
+  for (const NodeId node : layout.nodes) pack_number(packed, static_cast<std::uint64_t>(node));
+  return packed;
+}
+
+Layout unpack_layout(std::string_view packed) {
+  Unpacker in(packed);
+  Layout layout{in.number<int>()};
+  while (!in.done()) layout.nodes.push_back(in.number<NodeId>());
+  return layout;
+}
+
+void insert_piece(Txn& txn, InodeId inode, const Piece& piece, std::uint64_t live_bytes) {
+  const LayoutId layout = join_layout(txn, piece.layout, piece.shard_room);
+  txn.change("INSERT INTO pieces VALUES(?, ?, ?, ?, ?, ?, 0)", piece.id,
+             live_bytes > 0 ? inode : InodeId{}, layout, piece.bytes, piece.shard_room, live_bytes);
+}
+
+std::optional<Piece> find_piece(Txn& txn, PieceId id) {
+  return txn.query(DREX_SELECT_PIECES "WHERE p.id = ?", id).first(read_piece);
+}
+
+std::optional<UsedPiece> find_used_piece(Txn& txn, PieceId id) {
+  return txn.query(DREX_SELECT_PIECES "WHERE p.id = ? AND p.live > 0", id).first(read_used_piece);
+}
+
+std::vector<Piece> pieces_of(Txn& txn, InodeId inode) {
+  return txn.query(DREX_SELECT_PIECES "WHERE p.inode = ?", inode).all(read_piece);
+}
+
+std::vector<UsedPiece> used_pieces_after(Txn& txn, PieceId after, int limit) {
+  return txn
+      .query(DREX_SELECT_PIECES "WHERE p.id > ? AND p.live > 0 ORDER BY p.id LIMIT ?", after, limit)
+      .all(read_used_piece);
+}
+
+std::optional<UsedPiece> mostly_dead_piece_after(Txn& txn, PieceId after) {
+  return txn
+      .query(DREX_SELECT_PIECES
+             "WHERE p.id = (SELECT min(id) FROM pieces INDEXED BY pieces_mostly_dead"
+             "              WHERE id > ? AND inode > 0 AND live * 2 < bytes)",
+             after)
+      .first(read_used_piece);
+}
+
+void move_piece(Txn& txn, const Piece& piece, const Layout& to) {
+  const LayoutId layout = join_layout(txn, to, piece.shard_room);
+  txn.change("UPDATE pieces SET layout = ? WHERE id = ?", layout, piece.id);
+  leave_layout(txn, piece);
+  for (int shard = 0; shard < to.shards(); ++shard) {
+    const NodeId from = piece.layout.nodes[shard];
+    if (from != to.nodes[shard]) add_debt(txn, {from, piece.id, shard, piece.shard_room});
+  }
+}
+
+std::vector<Layout> layouts_of(Txn& txn, InodeId inode) {
+  std::vector<Layout> layouts;
+  for (LayoutId id{};;) {
+    Rows next = txn.query(
+        "SELECT id, packed FROM layouts WHERE id ="
+        " (SELECT min(layout) FROM pieces WHERE inode = ? AND layout > ?)",
+        inode, id);
+    if (!next.next()) break;
+    id = next.take<LayoutId>();
+    layouts.push_back(unpack_layout(next.take<std::string_view>()));
+  }
+  std::ranges::sort(layouts);
+  return layouts;
+}
+
+std::vector<LayoutUse> layout_use_of(Txn& txn, InodeId inode) {
+  return txn
+      .query(
+          "SELECT l.packed, sum(p.shard_room), sum(p.live) FROM pieces p CROSS JOIN layouts l"
+          " ON l.id = p.layout WHERE p.inode = ? GROUP BY p.layout",
+          inode)
+      .all(read_layout_use);
+}
+
+std::vector<LayoutUse> layout_use(Txn& txn) {
+  return txn.query("SELECT packed, shard_room, 0 FROM layouts").all(read_layout_use);
+}
+
+std::vector<LayoutUse> garbage_use(Txn& txn) {
+  return layout_use_of(txn, InodeId{});
+}
+
+std::vector<Piece> garbage_pieces(Txn& txn, int limit) {
+  return txn
+      .query(DREX_SELECT_PIECES
+             "WHERE p.inode = 0 AND p.held_by NOT IN (SELECT id FROM commits) LIMIT ?",
+             limit)
+      .all(read_piece);
+}
+
+void erase_piece(Txn& txn, const Piece& piece) {
+  txn.change("DELETE FROM pieces WHERE id = ?", piece.id);
+  txn.change("DELETE FROM damage WHERE piece = ?", piece.id);
+  leave_layout(txn, piece);
+}
+
+void add_debt(Txn& txn, const Debt& debt) {
+  txn.change("INSERT OR REPLACE INTO debts VALUES(?, ?, ?, ?)", debt.node, debt.piece, debt.shard,
+             debt.room);
+}
+
+void erase_debt(Txn& txn, const Debt& debt) {
+  txn.change("DELETE FROM debts WHERE node = ? AND piece = ? AND shard = ?", debt.node, debt.piece,
+             debt.shard);
+}
+
+std::vector<Debt> debts_of(Txn& txn, NodeId node, int limit) {
+  return txn.query("SELECT * FROM debts WHERE node = ? LIMIT ?", node, limit).all([](Rows& rows) {
+    Debt debt;
+    rows.into(debt.node, debt.piece, debt.shard, debt.room);
+    return debt;
+  });
+}
+
+std::uint64_t room_owed_by(Txn& txn, NodeId node) {
+  return *txn.query("SELECT sum(room) FROM debts WHERE node = ?", node)
+              .first(column<std::uint64_t>);
+}
+
+void add_damage(Txn& txn, PieceId piece, int shard) {
+  txn.change("INSERT OR IGNORE INTO damage VALUES(?, ?)", piece, shard);
+}
+
+void clear_damage(Txn& txn, PieceId piece, int shard) {
+  txn.change("DELETE FROM damage WHERE piece = ? AND shard = ?", piece, shard);
+}
+
+std::vector<int> damage_of(Txn& txn, PieceId piece) {
+  return txn.query("SELECT shard FROM damage WHERE piece = ?", piece).all(column<int>);
+}
+
+std::vector<Piece> damaged_pieces_of(Txn& txn, InodeId inode) {
+  if (!txn.query("SELECT 1 FROM damage").next()) return {};
+  return txn
+      .query(DREX_SELECT_PIECES
+             "WHERE p.inode = ? AND EXISTS (SELECT 1 FROM damage WHERE piece = +p.id)",
+             inode)
+      .all(read_piece);
+}
+
+std::vector<InodeId> damaged_files(Txn& txn) {
+  return txn
+      .query(
+          "SELECT DISTINCT p.inode FROM damage d CROSS JOIN pieces p ON p.id = d.piece"
+          " WHERE p.live > 0")
+      .all(column<InodeId>);
+}
+
+}  // namespace drex::meta
+
+#undef DREX_SELECT_PIECES

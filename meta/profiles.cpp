@@ -1,0 +1,87 @@
+#include "meta/profiles.hpp"
+
+#include "meta/packing.hpp"
+#include "meta/pieces.hpp"
+
+namespace drex::meta {
+namespace {
+
+Profile read_profile(Rows& rows) {
+  Profile profile{rows.take<ProfileId>()};
+  for (Unpacker in(rows.take<std::string_view>()); !in.done();) {
+    profile.layouts.push_back(unpack_layout(in.bytes()));
+  }
+  std::int64_t lifetime_s = 0;
+  rows.into(profile.policy.max_loss, lifetime_s, profile.policy.scheduler,
+            profile.policy.delete_on_expiry, profile.files);
+  profile.policy.lifetime = std::chrono::seconds(lifetime_s);
+  return profile;
+}
+
+ProfileId find_or_add_profile(Txn& txn, const Policy& policy, const std::vector<Layout>& layouts) {
+  std::string packed;
+  for (const Layout& layout : layouts) pack_bytes(packed, pack_layout(layout));
+  const auto known =
+      txn.query(
+             "SELECT id FROM profiles WHERE layouts = ? AND max_loss = ? AND lifetime = ?"
+             " AND scheduler = ? AND deletes = ?",
+             packed, policy.max_loss, policy.lifetime.count(), policy.scheduler,
+             policy.delete_on_expiry)
+          .first(column<ProfileId>);
+  if (known) return *known;
+
+  const auto id = txn.new_id<ProfileId>();
+  txn.change("INSERT INTO profiles VALUES(?, ?, ?, ?, ?, ?, 0)", id, packed, policy.max_loss,
+             policy.lifetime.count(), policy.scheduler, policy.delete_on_expiry);
+  return id;
+}
+
+}  // namespace
+
+Profile get_profile(Txn& txn, ProfileId id) {
+  return txn.query("SELECT * FROM profiles WHERE id = ?", id).first(read_profile).value();
+}
+
+std::vector<Profile> list_profiles(Txn& txn) {
+  return txn.query("SELECT * FROM profiles").all(read_profile);
+}
+
+std::vector<InodeId> files_with(Txn& txn, ProfileId profile, InodeId after, int limit) {
+  return txn
+      .query(
+          "SELECT id FROM inodes WHERE profile > 0 AND profile = ? AND id > ? ORDER BY id LIMIT ?",
+          profile, after, limit)
+      .all(column<InodeId>);
+}
+
+std::uint64_t data_bytes_with(Txn& txn, ProfileId profile) {
+  return *txn.query("SELECT sum(data_bytes) FROM inodes WHERE profile > 0 AND profile = ?", profile)
+              .first(column<std::uint64_t>);
+}
+
+std::vector<ProfileId> profiles_of_unlinked(Txn& txn) {
+  return txn.query("SELECT profile FROM inodes WHERE links = 0 AND +profile > 0")
+      .all(column<ProfileId>);
+}
+
+std::vector<Layout> set_profile(Txn& txn, Inode& inode, const Policy& policy) {
+  std::vector<Layout> layouts;
+  if (inode.data_bytes > 0) layouts = layouts_of(txn, inode.id);
+  if (const ProfileId id = find_or_add_profile(txn, policy, layouts); id != inode.profile) {
+    txn.change("UPDATE profiles SET files = files + 1 WHERE id = ?", id);
+    if (inode.profile != ProfileId{}) leave_profile(txn, inode.profile);
+    inode.profile = id;
+  }
+  inode.expires = policy.delete_on_expiry ? inode.born + policy.lifetime.count() : 0;
+  txn.change("UPDATE inodes SET profile = ?, born = ?, expires = ? WHERE id = ?", inode.profile,
+             inode.born, inode.expires, inode.id);
+  return layouts;
+}
+
+void leave_profile(Txn& txn, ProfileId profile) {
+  txn.change("UPDATE profiles SET files = files - 1 WHERE id = ?", profile);
+  // Every new file starts without layouts, so those few profiles stay.
+  txn.change("DELETE FROM profiles WHERE id = ? AND files = 0 AND layouts <> x''", profile);
+}
+
+}  // namespace drex::meta

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <vector>
+
+#include "meta/database.hpp"
+
+namespace drex::meta {
+
+/// What files with one policy and one set of layouts have in common. They are equally healthy, so
+/// the pool is judged, and repair is ordered, without a look at each file.
+struct Profile {
+  ProfileId id{};
+  Policy policy;
+  std::vector<Layout> layouts;
+  std::int64_t files = 0;
+};
+
+[[nodiscard]] Profile get_profile(Txn& txn, ProfileId id);
+[[nodiscard]] std::vector<Profile> list_profiles(Txn& txn);
+[[nodiscard]] std::vector<InodeId> files_with(Txn& txn, ProfileId profile, InodeId after,
+                                              int limit);
+[[nodiscard]] std::uint64_t data_bytes_with(Txn& txn, ProfileId profile);
+/// The profile of each file that has no name.
+[[nodiscard]] std::vector<ProfileId> profiles_of_unlinked(Txn& txn);
+
+/// Files the inode under `policy` and its present layouts, which it returns, and saves its expiry
+/// clock. Call it after any change to a file's pieces.
+std::vector<Layout> set_profile(Txn& txn, Inode& inode, const Policy& policy);
+void leave_profile(Txn& txn, ProfileId profile);
+
+}  // namespace drex::meta

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "meta/database.hpp"
+
+namespace drex::meta {
+
+/// The pool's single values.
+enum class Setting {
+  kPoolId,
+  /// Grows at each recovery, so that two histories of the pool are never mixed.
+  kEpoch,
+  /// Empty if the pool is not encrypted.
+  kKeyCheck,
+  kReservedIds,
+  /// 1 from mount to a clean unmount.
+  kMounted,
+  /// The config's default policy that files last followed.
+  kDefaults,
+  /// The last piece that an unfinished scrub has checked.
+  kScrubCursor,
+  kScrubbedAt,
+  /// The room that the newest snapshot takes, and the change log since.
+  kSnapshotRoom,
+  kLogRoom,
+};
+
+[[nodiscard]] std::optional<std::int64_t> number_setting(Txn& txn, Setting setting);
+[[nodiscard]] std::optional<std::string> text_setting(Txn& txn, Setting setting);
+void set_setting(Txn& txn, Setting setting, std::int64_t value);
+void set_setting(Txn& txn, Setting setting, std::string_view value);
+
+}  // namespace drex::meta

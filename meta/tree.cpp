@@ -1,0 +1,166 @@
+#include "meta/tree.hpp"
+
+#include <algorithm>
+#include <system_error>
+
+#include "meta/content.hpp"
+#include "meta/profiles.hpp"
+
+namespace drex::meta {
+namespace {
+
+Inode read_inode(Rows& rows) {
+  Inode i;
+  rows.into(i.id, i.mode, i.uid, i.gid, i.links, i.device, i.size, i.data_bytes, i.atime.seconds,
+            i.atime.nanoseconds, i.mtime.seconds, i.mtime.nanoseconds, i.ctime.seconds,
+            i.ctime.nanoseconds, i.parent, i.symlink, i.profile, i.born, i.expires);
+  return i;
+}
+
+Entry read_entry(Rows& rows) {
+  Entry entry;
+  rows.into(entry.parent, entry.name, entry.inode, entry.cookie);
+  return entry;
+}
+
+Trashed read_trashed(Rows& rows) {
+  Trashed trashed;
+  rows.into(trashed.inode, trashed.path, trashed.deleted);
+  return trashed;
+}
+
+}  // namespace
+
+std::optional<Inode> find_inode(Txn& txn, InodeId id) {
+  return txn.query("SELECT * FROM inodes WHERE id = ?", id).first(read_inode);
+}
+
+Inode get_inode(Txn& txn, InodeId id) {
+  if (auto inode = find_inode(txn, id)) return *std::move(inode);
+  throw std::system_error(ESTALE, std::generic_category(), "the file is gone");
+}
+
+void insert_inode(Txn& txn, const Inode& i) {
+  txn.change("INSERT INTO inodes VALUES(?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,0,0,0)", i.id, i.mode,
+             i.uid, i.gid, i.links, i.device, i.size, i.data_bytes, i.atime.seconds,
+             i.atime.nanoseconds, i.mtime.seconds, i.mtime.nanoseconds, i.ctime.seconds,
+             i.ctime.nanoseconds, i.parent, i.symlink);
+}
+
+void update_inode(Txn& txn, const Inode& i) {
+  txn.change(
+      "UPDATE inodes SET mode = ?, uid = ?, gid = ?, links = ?, size = ?, data_bytes = ?,"
+      " atime = ?, atime_ns = ?, mtime = ?, mtime_ns = ?, ctime = ?, ctime_ns = ?, parent = ?"
+      " WHERE id = ?",
+      i.mode, i.uid, i.gid, i.links, i.size, i.data_bytes, i.atime.seconds, i.atime.nanoseconds,
+      i.mtime.seconds, i.mtime.nanoseconds, i.ctime.seconds, i.ctime.nanoseconds, i.parent, i.id);
+}
+
+void erase_inode(Txn& txn, const Inode& inode) {
+  if (inode.profile != ProfileId{}) {
+    erase_content(txn, inode.id);
+    leave_profile(txn, inode.profile);
+  }
+  txn.change("DELETE FROM xattrs WHERE inode = ?", inode.id);
+  txn.change("DELETE FROM inodes WHERE id = ?", inode.id);
+}
+
+std::vector<InodeId> unlinked_inodes(Txn& txn) {
+  return txn.query("SELECT id FROM inodes WHERE links = 0 AND id NOT IN (SELECT inode FROM trash)")
+      .all(column<InodeId>);
+}
+
+std::optional<Inode> next_to_expire(Txn& txn) {
+  return txn.query("SELECT * FROM inodes WHERE expires > 0 AND links > 0 ORDER BY expires LIMIT 1")
+      .first(read_inode);
+}
+
+std::optional<Entry> find_entry(Txn& txn, InodeId parent, std::string_view name) {
+  return txn.query("SELECT * FROM entries WHERE parent = ? AND name = ?", parent, name)
+      .first(read_entry);
+}
+
+std::vector<Entry> list_entries(Txn& txn, InodeId parent, std::int64_t after_cookie, int limit) {
+  return txn
+      .query("SELECT * FROM entries WHERE parent = ? AND cookie > ? ORDER BY cookie LIMIT ?",
+             parent, after_cookie, limit)
+      .all(read_entry);
+}
+
+std::vector<Entry> names_of(Txn& txn, InodeId inode) {
+  return txn.query("SELECT * FROM entries WHERE inode = ?", inode).all(read_entry);
+}
+
+void put_entry(Txn& txn, const Entry& entry) {
+  txn.change("INSERT OR REPLACE INTO entries VALUES(?, ?, ?, ?)", entry.parent, entry.name,
+             entry.inode, entry.cookie);
+}
+
+void erase_entry(Txn& txn, const Entry& entry) {
+  txn.change("DELETE FROM entries WHERE parent = ? AND name = ?", entry.parent, entry.name);
+}
+
+std::string path_of(Txn& txn, const Entry& entry) {
+  std::string path = "/" + entry.name;
+  for (InodeId above = entry.parent; above != kRoot;) {
+    const Entry directory = names_of(txn, above).at(0);
+    path.insert(0, "/" + directory.name);
+    above = directory.parent;
+  }
+  return path;
+}
+
+std::optional<std::string> path_of(Txn& txn, InodeId inode) {
+  if (inode == kRoot) return "/";
+  if (const auto names = names_of(txn, inode); !names.empty()) return path_of(txn, names.front());
+  if (auto trashed = find_trashed(txn, inode)) return std::move(trashed->path);
+  return std::nullopt;
+}
+
+std::optional<InodeId> resolve_path(Txn& txn, std::string_view path) {
+  InodeId inode = kRoot;
+  while (!path.empty()) {
+    const std::string_view name = path.substr(0, path.find('/'));
+    path.remove_prefix(std::min(path.size(), name.size() + 1));
+    if (name.empty() || name == ".") continue;
+    const auto entry = find_entry(txn, inode, name);
+    if (!entry) return std::nullopt;
+    inode = entry->inode;
+  }
+  return inode;
+}
+
+std::optional<std::string> find_xattr(Txn& txn, InodeId inode, std::string_view name) {
+  return txn.query("SELECT value FROM xattrs WHERE inode = ? AND name = ?", inode, name)
+      .first(column<std::string>);
+}
+
+std::vector<std::string> list_xattrs(Txn& txn, InodeId inode) {
+  return txn.query("SELECT name FROM xattrs WHERE inode = ?", inode).all(column<std::string>);
+}
+
+void put_xattr(Txn& txn, InodeId inode, std::string_view name, std::string_view value) {
+  txn.change("INSERT OR REPLACE INTO xattrs VALUES(?, ?, ?)", inode, name, value);
+}
+
+void erase_xattr(Txn& txn, InodeId inode, std::string_view name) {
+  txn.change("DELETE FROM xattrs WHERE inode = ? AND name = ?", inode, name);
+}
+
+std::optional<Trashed> find_trashed(Txn& txn, InodeId inode) {
+  return txn.query("SELECT * FROM trash WHERE inode = ?", inode).first(read_trashed);
+}
+
+std::vector<Trashed> list_trash(Txn& txn, int limit) {
+  return txn.query("SELECT * FROM trash ORDER BY deleted, inode LIMIT ?", limit).all(read_trashed);
+}
+
+void put_trashed(Txn& txn, const Trashed& trashed) {
+  txn.change("INSERT INTO trash VALUES(?, ?, ?)", trashed.inode, trashed.path, trashed.deleted);
+}
+
+void erase_trashed(Txn& txn, InodeId inode) {
+  txn.change("DELETE FROM trash WHERE inode = ?", inode);
+}
+
+}  // namespace drex::meta

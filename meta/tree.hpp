@@ -1,0 +1,66 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "meta/database.hpp"
+
+// The namespace: inodes, their names and xattrs, and the trash.
+
+namespace drex::meta {
+
+struct Entry {
+  InodeId parent{};
+  std::string name;
+  InodeId inode{};
+  /// The entry's lasting place in its directory's listing; above 1.
+  std::int64_t cookie = 0;
+};
+
+struct Trashed {
+  InodeId inode{};
+  std::string path;
+  /// In Unix seconds.
+  std::int64_t deleted = 0;
+};
+
+[[nodiscard]] std::optional<Inode> find_inode(Txn& txn, InodeId id);
+/// Throws ESTALE if it is gone.
+[[nodiscard]] Inode get_inode(Txn& txn, InodeId id);
+void insert_inode(Txn& txn, const Inode& inode);
+/// Saves all but the fields that set_profile() owns.
+void update_inode(Txn& txn, const Inode& inode);
+/// Removes an inode that has no name, with its xattrs; its pieces become garbage.
+void erase_inode(Txn& txn, const Inode& inode);
+/// Those without a name that are not in the trash.
+[[nodiscard]] std::vector<InodeId> unlinked_inodes(Txn& txn);
+/// The named file that expires first.
+[[nodiscard]] std::optional<Inode> next_to_expire(Txn& txn);
+
+[[nodiscard]] std::optional<Entry> find_entry(Txn& txn, InodeId parent, std::string_view name);
+[[nodiscard]] std::vector<Entry> list_entries(Txn& txn, InodeId parent, std::int64_t after_cookie,
+                                              int limit);
+[[nodiscard]] std::vector<Entry> names_of(Txn& txn, InodeId inode);
+/// Replaces an entry of that name.
+void put_entry(Txn& txn, const Entry& entry);
+void erase_entry(Txn& txn, const Entry& entry);
+/// From the root, with a leading slash.
+[[nodiscard]] std::string path_of(Txn& txn, const Entry& entry);
+/// One of its paths, or the one it had before it went to the trash, if any.
+[[nodiscard]] std::optional<std::string> path_of(Txn& txn, InodeId inode);
+[[nodiscard]] std::optional<InodeId> resolve_path(Txn& txn, std::string_view path);
+
+[[nodiscard]] std::optional<std::string> find_xattr(Txn& txn, InodeId inode, std::string_view name);
+[[nodiscard]] std::vector<std::string> list_xattrs(Txn& txn, InodeId inode);
+void put_xattr(Txn& txn, InodeId inode, std::string_view name, std::string_view value);
+void erase_xattr(Txn& txn, InodeId inode, std::string_view name);
+
+[[nodiscard]] std::optional<Trashed> find_trashed(Txn& txn, InodeId inode);
+/// Oldest first; all of them if `limit` is -1.
+[[nodiscard]] std::vector<Trashed> list_trash(Txn& txn, int limit);
+void put_trashed(Txn& txn, const Trashed& trashed);
+void erase_trashed(Txn& txn, InodeId inode);
+
+}  // namespace drex::meta
