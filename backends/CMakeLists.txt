@@ -1,11 +1,33 @@
+pkg_check_modules(REMOTE REQUIRED IMPORTED_TARGET libssh>=0.10 libcurl>=7.84 libcrypto>=3 pugixml)
+
 add_library(drex_backends STATIC
   backend.cpp
+  claim.cpp
+  digest.cpp
+  environment.cpp
   error.cpp
   location.cpp
   names.cpp
   open.cpp
-  directory/claim.cpp
+  streams.cpp
+  tcp.cpp
   directory/directory_backend.cpp
   directory/flush.cpp
-  directory/vectored_io.cpp)
-target_link_libraries(drex_backends PRIVATE fmt::fmt Threads::Threads)
+  directory/identity.cpp
+  directory/vectored_io.cpp
+  s3/client.cpp
+  s3/credentials.cpp
+  s3/diagnosis.cpp
+  s3/documents.cpp
+  s3/endpoint.cpp
+  s3/http.cpp
+  s3/s3_backend.cpp
+  s3/signature.cpp
+  sftp/channel.cpp
+  sftp/connection.cpp
+  sftp/login.cpp
+  sftp/operations.cpp
+  sftp/packet.cpp
+  sftp/refusal.cpp
+  sftp/sftp_backend.cpp)
+target_link_libraries(drex_backends PRIVATE PkgConfig::REMOTE fmt::fmt Threads::Threads)

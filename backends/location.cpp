@@ -110,6 +110,8 @@ S3Location parse_s3_location(const Address& address) {
           "an s3:// path needs a bucket of letters, digits, dots and hyphens, as in "
           "s3://bucket/prefix");
   require(only_alphanumerics_and("-_", address.region), "a region looks like us-east-1");
+  require(std::ranges::none_of(path, [](unsigned char c) { return c < ' '; }),
+          "an s3:// prefix must have no control characters");
 
   // Servers and proxies disagree on whether such steps are part of a key.
   const std::string steps = std::string(without_final_slashes(path)) + "/";

@@ -1,8 +1,9 @@
 #include "backends/open.hpp"
 
 #include "backends/directory/directory_backend.hpp"
-#include "backends/error.hpp"
 #include "backends/location.hpp"
+#include "backends/s3/s3_backend.hpp"
+#include "backends/sftp/sftp_backend.hpp"
 
 namespace drex::backends {
 
@@ -19,8 +20,10 @@ Kind kind_of(const Address& address) {
   return Kind::kDirectory;
 }
 
-std::unique_ptr<Backend> open(const Address& address, std::chrono::milliseconds /*timeout*/) {
-  if (kind_of(address) != Kind::kDirectory) throw Error(ENOTSUP, "only folders can be nodes");
+std::unique_ptr<Backend> open(const Address& address, std::chrono::milliseconds timeout) {
+  const Kind kind = kind_of(address);
+  if (kind == Kind::kSftp) return std::make_unique<sftp::SftpBackend>(address, timeout);
+  if (kind == Kind::kS3) return std::make_unique<s3::S3Backend>(address, timeout);
   return std::make_unique<DirectoryBackend>(parse_directory_location(address));
 }
 

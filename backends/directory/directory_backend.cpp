@@ -2,12 +2,7 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <fmt/core.h>
-#include <linux/btrfs.h>
-#include <linux/magic.h>
-#include <sys/ioctl.h>
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
 #include <cerrno>
@@ -15,6 +10,7 @@
 #include <memory>
 
 #include "backends/directory/flush.hpp"
+#include "backends/directory/identity.hpp"
 #include "backends/directory/vectored_io.hpp"
 #include "backends/error.hpp"
 #include "backends/names.hpp"
@@ -59,22 +55,6 @@ void write_durably(Descriptor file, Source& source, const std::string& path,
   progress();
 }
 
-std::string device_of(const std::string& path, const struct statfs& filesystem) {
-  if (static_cast<std::uint32_t>(filesystem.f_type) == BTRFS_SUPER_MAGIC) {
-    // Each subvolume has a device number of its own, yet they share their free space.
-    const Descriptor folder(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    btrfs_ioctl_fs_info_args info{};
-    if (folder && ::ioctl(folder.get(), BTRFS_IOC_FS_INFO, &info) == 0) {
-      std::string device = "btrfs:";
-      for (const unsigned byte : info.fsid) device += fmt::format("{:02x}", byte);
-      return device;
-    }
-  }
-  struct stat status {};
-  if (::stat(path.c_str(), &status) != 0) throw_errno("examine", path);
-  return fmt::format("{}:{}", major(status.st_dev), minor(status.st_dev));
-}
-
 }  // namespace
 
 DirectoryBackend::DirectoryBackend(std::string root)
@@ -89,6 +69,10 @@ void DirectoryBackend::create(const std::string& folder) {
     make_folder(join(root_, step));
     flush_folder(join(root_, parent_of(step)));
   }
+}
+
+bool DirectoryBackend::claim() {
+  return claim_.take(folder_identity(root_));
 }
 
 void DirectoryBackend::put(const std::string& name, Source& source) {
@@ -185,7 +169,7 @@ std::optional<Space> DirectoryBackend::space() {
   const auto block_bytes = static_cast<std::uint64_t>(filesystem.f_frsize);
   return Space{.total_bytes = filesystem.f_blocks * block_bytes,
                .free_bytes = filesystem.f_bavail * block_bytes,
-               .device = device_of(path, filesystem)};
+               .device = filesystem_identity(path)};
 }
 
 Descriptor DirectoryBackend::open_for_writing(const std::string& name,

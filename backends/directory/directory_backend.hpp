@@ -4,8 +4,8 @@
 #include <string>
 
 #include "backends/backend.hpp"
+#include "backends/claim.hpp"
 #include "backends/descriptor.hpp"
-#include "backends/directory/claim.hpp"
 
 namespace drex::backends {
 
@@ -18,7 +18,7 @@ class DirectoryBackend final : public Backend {
   explicit DirectoryBackend(std::string root);
 
   void create(const std::string& folder) override;
-  [[nodiscard]] bool claim() override { return claim_.take(root_); }
+  [[nodiscard]] bool claim() override;
   void put(const std::string& name, Source& source) override;
   void replace(const std::string& name, Source& source, const Progress& progress) override;
   [[nodiscard]] std::optional<std::size_t> get(const std::string& name, std::uint64_t offset,

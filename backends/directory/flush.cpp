@@ -10,6 +10,7 @@
 #include <cerrno>
 #include <chrono>
 #include <future>
+#include <mutex>
 
 #include "backends/descriptor.hpp"
 #include "backends/error.hpp"

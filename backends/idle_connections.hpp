@@ -1,0 +1,37 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+namespace drex::backends {
+
+/// Connections kept between calls, never more than were once in use together. Thread-safe.
+template <typename Connection>
+class IdleConnections {
+ public:
+  /// The one used last, whose congestion window is widest; null if there is none.
+  [[nodiscard]] std::unique_ptr<Connection> take() {
+    const std::scoped_lock lock(mutex_);
+    if (idle_.empty()) return nullptr;
+    std::unique_ptr<Connection> connection = std::move(idle_.back());
+    idle_.pop_back();
+    return connection;
+  }
+
+  void keep(std::unique_ptr<Connection> connection) {
+    const std::scoped_lock lock(mutex_);
+    idle_.push_back(std::move(connection));
+  }
+
+  void close_all() {
+    const std::scoped_lock lock(mutex_);
+    idle_.clear();
+  }
+
+ private:
+  std::mutex mutex_;
+  std::vector<std::unique_ptr<Connection>> idle_;
+};
+
+}  // namespace drex::backends

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <mutex>
+#include <optional>
+
+#include "backends/idle_connections.hpp"
+#include "backends/s3/credentials.hpp"
+#include "backends/s3/endpoint.hpp"
+#include "backends/s3/http.hpp"
+
+namespace drex::backends::s3 {
+
+/// The time that requests are signed with.
+using WallClock = std::function<std::chrono::system_clock::time_point()>;
+
+struct Request {
+  std::string method;
+  /// Empty for the bucket itself.
+  std::string key;
+  Query query;
+  Headers headers;
+  Gather* body = nullptr;
+  Scatter* into = nullptr;
+  Progress progress;
+};
+
+/// Signed requests to one bucket, tried again where that may help. Thread-safe.
+class Client {
+ public:
+  Client(const Address& address, std::chrono::milliseconds timeout, WallClock clock);
+
+  [[nodiscard]] const Endpoint& endpoint() const { return endpoint_; }
+
+  /// The answer to the last attempt, whatever it was.
+  [[nodiscard]] HttpResponse send(const Request& request);
+
+  /// Throws the errno and the cause unless `response` is a success. `what` is as in "cannot
+  /// `what`".
+  void require(const HttpResponse& response, const std::string& what) const;
+
+ private:
+  [[nodiscard]] HttpResponse attempt(const Request& request, const Credentials& credentials,
+                                     bool ask_first);
+  [[nodiscard]] Credentials current_credentials();
+  /// Whether the profile now holds others than `refused`, as after a renewal.
+  [[nodiscard]] bool renew_credentials(const Credentials& refused);
+
+  const std::string bucket_;
+  const std::string region_;
+  const Endpoint endpoint_;
+  const std::string ca_bundle_;
+  const std::chrono::milliseconds timeout_;
+  const WallClock clock_;
+  const CredentialSource source_;
+  std::mutex mutex_;
+  std::optional<Credentials> credentials_;
+  IdleConnections<HttpConnection> idle_;
+};
+
+}  // namespace drex::backends::s3

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "backends/backend.hpp"
+
+namespace drex::backends::s3 {
+
+// The XML of the S3 protocol. A document that is not what was asked for throws EPROTO: a web page
+// or half an answer must not pass for an empty result.
+
+/// The code in an error document, such as "NoSuchKey"; empty if `body` is anything else.
+[[nodiscard]] std::string error_code(const std::string& body);
+
+struct ListingPage {
+  /// By their names after the prefix.
+  std::vector<Object> objects;
+  /// Empty on the last page.
+  std::string next_token;
+};
+
+[[nodiscard]] ListingPage parse_listing(const std::string& body, const std::string& prefix);
+
+[[nodiscard]] std::string removal_request(std::span<const std::string> keys);
+
+/// Those of `keys` for which the result of a removal reports an error.
+[[nodiscard]] std::vector<std::string> keys_not_removed(const std::string& body,
+                                                        std::span<const std::string> keys);
+
+}  // namespace drex::backends::s3

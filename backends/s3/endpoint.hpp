@@ -1,0 +1,32 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "backends/location.hpp"
+
+namespace drex::backends::s3 {
+
+/// Where a bucket's requests go.
+struct Endpoint {
+  /// "https" or "http".
+  std::string scheme;
+  /// With its port, if that is not the scheme's own.
+  std::string host;
+  /// Up to the bucket, without a final slash; empty if the host names the bucket.
+  std::string path;
+
+  /// The encoded path of an object, or of the bucket itself for an empty `key`.
+  [[nodiscard]] std::string path_of(std::string_view key) const;
+};
+
+/// AWS has the bucket in the host's name where it can; every other server has it in the path.
+[[nodiscard]] Endpoint endpoint_for(const S3Location& location, const std::string& region);
+
+using Query = std::map<std::string, std::string>;
+
+/// Sorted and encoded as a signature needs it.
+[[nodiscard]] std::string encode_query(const Query& query);
+
+}  // namespace drex::backends::s3

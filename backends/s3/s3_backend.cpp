@@ -1,0 +1,208 @@
+#include "backends/s3/s3_backend.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <utility>
+
+#include "backends/digest.hpp"
+#include "backends/error.hpp"
+#include "backends/names.hpp"
+#include "backends/s3/diagnosis.hpp"
+#include "backends/s3/documents.hpp"
+
+namespace drex::backends::s3 {
+namespace {
+
+/// No object's name has an underscore.
+constexpr std::string_view kPlaceholder = "_folder";
+constexpr std::chrono::seconds kSightingLifetime{5};
+/// S3 allows 1,000, but a server may work through them one by one, in silence.
+constexpr std::size_t kRemovalBatch = 250;
+constexpr std::size_t kMostFreshNames = 100'000;
+/// For fewer names in a folder, asking after each is cheaper than listing it.
+constexpr std::size_t kNamesWorthAListing = 4;
+
+std::string first_folder_of(const std::string& name) {
+  const std::size_t slash = name.find('/');
+  return slash == std::string::npos ? "" : name.substr(0, slash);
+}
+
+/// Whether `count` bytes are all that the object has of the `asked` from `offset` on.
+bool is_whole_range(const HttpResponse& response, std::uint64_t offset, std::size_t asked,
+                    std::size_t count) {
+  if (response.status != 206) return offset == 0 || count == 0;  // the range was ignored
+  const std::string range = response.header("content-range");
+  return range.starts_with(fmt::format("bytes {}-", offset)) &&
+         (count == asked || range.ends_with(fmt::format("/{}", offset + count)));
+}
+
+}  // namespace
+
+S3Backend::S3Backend(const Address& address, std::chrono::milliseconds timeout, WallClock clock)
+    : prefix_(parse_s3_location(address).prefix), client_(address, timeout, std::move(clock)) {}
+
+void S3Backend::create(const std::string& folder) {
+  BytesSource nothing({});
+  upload(join(first_folder_of(folder + "/"), kPlaceholder), nothing, {});
+}
+
+bool S3Backend::claim() {
+  return claim_.take("s3://" + client_.endpoint().host + client_.endpoint().path_of(prefix_));
+}
+
+void S3Backend::put(const std::string& name, Source& source) {
+  require_first_folder(name);
+  upload(name, source, {});
+  const std::scoped_lock lock(mutex_);
+  if (fresh_.size() >= kMostFreshNames) fresh_.clear();
+  fresh_.insert(name);
+}
+
+void S3Backend::replace(const std::string& name, Source& source, const Progress& progress) {
+  require_first_folder(name);
+  upload(name, source, progress);
+}
+
+std::optional<std::size_t> S3Backend::get(const std::string& name, std::uint64_t offset,
+                                          std::span<const MutableBytes> into) {
+  Scatter buffers(into);
+  // A range cannot be empty.
+  const std::uint64_t last = offset + std::max<std::size_t>(buffers.capacity(), 1) - 1;
+  const HttpResponse response =
+      client_.send({.method = "GET",
+                    .key = key_of(name),
+                    .headers = {{"range", fmt::format("bytes={}-{}", offset, last)}},
+                    .into = &buffers});
+  if (says_absent(response)) {
+    const std::scoped_lock lock(mutex_);
+    sighted_folder_.clear();  // it may not be the only thing that is gone
+    fresh_.erase(name);
+    return std::nullopt;
+  }
+  if (response.status == 416) return 0;  // the object ends before the range
+  client_.require(response, "read " + name);
+  if (!is_whole_range(response, offset, buffers.capacity(), buffers.filled())) {
+    throw Error(EPROTO, fmt::format("cannot read {}: the server sent another range", name));
+  }
+  return buffers.filled();
+}
+
+void S3Backend::remove(std::span<const std::string> names, const Progress& progress) {
+  for (std::size_t first = 0; first < names.size(); first += kRemovalBatch) {
+    std::vector<std::string> keys;
+    for (const std::string& name :
+         names.subspan(first, std::min(kRemovalBatch, names.size() - first))) {
+      keys.push_back(key_of(name));
+      const std::scoped_lock lock(mutex_);
+      fresh_.erase(name);
+    }
+    if (keys.size() > 1) keys = remove_batch(keys);
+    progress();
+    // Alone, a key that failed in the batch gets its retries and its diagnosis.
+    for (const std::string& key : keys) {
+      const HttpResponse response = client_.send({.method = "DELETE", .key = key});
+      if (!says_absent(response)) client_.require(response, "remove " + key);
+      progress();
+    }
+  }
+}
+
+std::vector<Object> S3Backend::list(const std::string& folder, const Progress& progress) {
+  const std::string key = key_of(folder);
+  const std::string prefix = key.empty() ? key : key + "/";
+  Request request{.method = "GET",
+                  .query = {{"list-type", "2"}, {"delimiter", "/"}, {"prefix", prefix}},
+                  .progress = progress};
+  std::vector<Object> objects;
+  while (true) {
+    const HttpResponse response = client_.send(request);
+    client_.require(response, "list /" + prefix);
+    ListingPage page = parse_listing(response.body, prefix);
+    for (Object& object : page.objects) {
+      // A web console marks a folder with an object of the folder's own name.
+      if (!object.name.empty() && object.name != kPlaceholder) objects.push_back(std::move(object));
+    }
+    if (page.next_token.empty()) return objects;
+    if (std::exchange(request.query["continuation-token"], page.next_token) == page.next_token) {
+      throw Error(EPROTO, fmt::format("cannot list /{}: the server repeats one page", prefix));
+    }
+  }
+}
+
+std::vector<std::string> S3Backend::sync(std::span<const std::string> names,
+                                         const Progress& progress) {
+  std::map<std::string, std::unordered_set<std::string>> doubtful_by_folder;
+  for (const std::string& name : names) {
+    const std::scoped_lock lock(mutex_);
+    if (fresh_.erase(name) == 0) doubtful_by_folder[parent_of(name)].insert(name);
+  }
+  progress();
+  std::vector<std::string> absent;
+  for (auto& [folder, doubtful] : doubtful_by_folder) {
+    if (doubtful.size() >= kNamesWorthAListing) {
+      for (const Object& object : list(folder, progress)) doubtful.erase(join(folder, object.name));
+    }
+    // On some servers a listing lags behind, so it proves presence only.
+    for (const std::string& name : doubtful) {
+      if (!exists(name)) absent.push_back(name);
+      progress();
+    }
+  }
+  return absent;
+}
+
+std::optional<Space> S3Backend::space() {
+  return std::nullopt;
+}
+
+std::string S3Backend::key_of(std::string_view name) const {
+  return join(prefix_, name);
+}
+
+// By GET, because the answer to a HEAD has no body to tell an absent key from an absent bucket.
+bool S3Backend::exists(const std::string& name) {
+  return get(name, 0, {}).has_value();
+}
+
+void S3Backend::require_first_folder(const std::string& name) {
+  const std::string folder = first_folder_of(name);
+  if (folder.empty()) return;
+  {
+    const std::scoped_lock lock(mutex_);
+    if (folder == sighted_folder_ && Clock::now() - sighted_at_ < kSightingLifetime) return;
+  }
+  if (!exists(join(folder, kPlaceholder))) {
+    throw Error(ENOENT, fmt::format("cannot write {}: the node has no folder {}", name, folder));
+  }
+  const std::scoped_lock lock(mutex_);
+  sighted_folder_ = folder;
+  sighted_at_ = Clock::now();
+}
+
+void S3Backend::upload(const std::string& name, Source& source, const Progress& progress) {
+  Gather content(source);
+  client_.require(
+      client_.send({.method = "PUT", .key = key_of(name), .body = &content, .progress = progress}),
+      "write " + name);
+}
+
+std::vector<std::string> S3Backend::remove_batch(std::span<const std::string> keys) {
+  const std::string document = removal_request(keys);
+  BytesSource source(std::as_bytes(std::span(document)));
+  Gather content(source);
+  const HttpResponse response = client_.send(
+      {.method = "POST",
+       .query = {{"delete", ""}},
+       .headers = {{"content-md5", to_base64(md5(document))}, {"content-type", "application/xml"}},
+       .body = &content});
+  // Not every server removes in batches.
+  if (response.status == 400 || response.status == 405 || response.status == 501) {
+    return {keys.begin(), keys.end()};
+  }
+  client_.require(response, "remove " + keys.front());
+  return keys_not_removed(response.body, keys);
+}
+
+}  // namespace drex::backends::s3

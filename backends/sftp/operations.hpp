@@ -1,0 +1,37 @@
+#pragma once
+
+#include "backends/sftp/connection.hpp"
+#include "backends/streams.hpp"
+
+namespace drex::backends::sftp {
+
+// Work on a server's files, each piece in as few round trips as the protocol allows. Paths are the
+// server's. After an exception the connection may hold handles open, and must not be kept.
+
+/// A folder that is already there is no error.
+void make_folder(Connection& connection, const std::string& path);
+
+enum class Durability { kCached, kFlushed };
+
+/// Writes a new file in place of any other, making `folders` first if the way to it is missing.
+/// Removes the file if that fails and the server still answers.
+void write_file(Connection& connection, const std::string& path,
+                std::span<const std::string> folders, Gather& content, Durability durability,
+                const Progress& progress);
+
+/// False if the file is absent.
+[[nodiscard]] bool read_file(Connection& connection, const std::string& path, std::uint64_t offset,
+                             Scatter& into);
+
+void remove_files(Connection& connection, std::span<const std::string> paths,
+                  const Progress& progress);
+
+[[nodiscard]] std::vector<Object> list_files(Connection& connection, const std::string& path,
+                                             const Progress& progress);
+
+/// Makes files and folders durable as far as the server can. Returns the indices of absent files.
+std::vector<std::size_t> flush_paths(Connection& connection, std::span<const std::string> files,
+                                     std::span<const std::string> folders,
+                                     const Progress& progress);
+
+}  // namespace drex::backends::sftp

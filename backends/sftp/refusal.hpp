@@ -1,0 +1,28 @@
+#pragma once
+
+#include "backends/sftp/connection.hpp"
+
+namespace drex::backends::sftp {
+
+struct Filesystem {
+  std::uint64_t total_bytes;
+  std::uint64_t free_bytes;
+  std::uint64_t id;
+  bool out_of_inodes;
+  bool read_only;
+};
+
+/// The filesystem of `path`, or of its parent if it is absent. Nothing if the server cannot tell.
+[[nodiscard]] std::optional<Filesystem> examine_filesystem(Connection& connection,
+                                                           const std::string& path);
+
+/// Throws the errno and sentence for a refusal to `verb` `path`.
+[[noreturn]] void throw_refusal(const Reply& reply, std::string_view verb, std::string_view path);
+
+/// As throw_refusal(), for a change that needed room for `bytes`. Version 3 has one code for a full
+/// disk, a read-only one and most else, so this looks at the disk to tell which it was.
+[[noreturn]] void throw_refused_change(Connection& connection, const Reply& reply,
+                                       std::string_view verb, const std::string& path,
+                                       std::uint64_t bytes = 0);
+
+}  // namespace drex::backends::sftp

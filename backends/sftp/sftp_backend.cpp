@@ -1,0 +1,214 @@
+#include "backends/sftp/sftp_backend.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "backends/backoff.hpp"
+#include "backends/environment.hpp"
+#include "backends/names.hpp"
+#include "backends/sftp/operations.hpp"
+#include "backends/sftp/refusal.hpp"
+
+namespace drex::backends::sftp {
+namespace {
+
+/// Without posix-rename a rename does not overwrite, so the old file steps aside under this suffix,
+/// which no object's name can have. Until the new file has its name, the old one is the object.
+constexpr char kAside = '~';
+
+Settings settings_for(const Address& address, std::chrono::milliseconds timeout) {
+  const std::string ssh_folder = join(home_folder(), ".ssh");
+  return {.location = parse_sftp_location(address),
+          .identity_file = address.identity_file,
+          .known_hosts =
+              address.known_hosts.empty() ? join(ssh_folder, "known_hosts") : address.known_hosts,
+          .ssh_folder = ssh_folder,
+          .agent_socket = variable("SSH_AUTH_SOCK"),
+          .timeout = timeout};
+}
+
+void rename_over(Connection& connection, const std::string& from, const std::string& to) {
+  const auto require = [&](const Reply& reply) {
+    if (!reply.ok()) throw_refused_change(connection, reply, "replace", to);
+  };
+  if (connection.offers(kPosixRename)) {
+    require(connection.call(Type::kExtended, kPosixRename, from, to));
+    return;
+  }
+  const std::string aside = to + kAside;
+  if (connection.call(Type::kStat, to).ok()) {
+    std::ignore = connection.call(Type::kRemove, aside);
+    require(connection.call(Type::kRename, to, aside));
+  }
+  require(connection.call(Type::kRename, from, to));
+  std::ignore = connection.call(Type::kRemove, aside);
+}
+
+/// Lists a file that stepped aside under its own name, unless its successor has arrived.
+void resolve_asides(std::vector<Object>& objects) {
+  const auto in_place = [](const Object& object) { return !object.name.ends_with(kAside); };
+  const auto first_aside = std::partition(objects.begin(), objects.end(), in_place);
+  std::vector<Object> asides(first_aside, objects.end());
+  objects.erase(first_aside, objects.end());
+  for (Object& aside : asides) {
+    aside.name.pop_back();
+    if (std::ranges::count(objects, aside.name, &Object::name) == 0) objects.push_back(aside);
+  }
+}
+
+}  // namespace
+
+SftpBackend::SftpBackend(const Address& address, std::chrono::milliseconds timeout)
+    : settings_(settings_for(address, timeout)) {}
+
+void SftpBackend::create(const std::string& folder) {
+  std::vector<std::string> folders = paths_of(folders_above(folder + "/"));
+  folders.insert(folders.begin(), settings_.location.folder);
+  with_connection([&](Connection& connection) {
+    std::vector<std::string> parents;
+    for (const std::string& path : folders) {
+      make_folder(connection, path);
+      parents.push_back(parent_of(path));
+    }
+    flush_paths(connection, {}, parents, [] {});
+  });
+}
+
+bool SftpBackend::claim() {
+  const auto& [user, host, port, folder] = settings_.location;
+  return claim_.take(fmt::format("sftp://{}@{}:{}/{}", user, host, port, folder));
+}
+
+void SftpBackend::put(const std::string& name, Source& source) {
+  const std::vector<std::string> folders = folders_to_make(name);
+  Gather content(source);
+  with_connection([&](Connection& connection) {
+    // Sent blind, ahead of the file, a folder costs no round trip. Finding it missing costs two.
+    for (const std::string& folder : folders) {
+      if (first_write_in(folder)) {
+        connection.post(Type::kMkdir, folder, Attributes{.mode = kFolderMode});
+      }
+    }
+    content.restart();
+    write_file(connection, path_of(name), folders, content, Durability::kCached, [] {});
+  });
+}
+
+void SftpBackend::replace(const std::string& name, Source& source, const Progress& progress) {
+  const std::string path = path_of(name);
+  const std::string temporary = path + kTemporarySuffix;
+  Gather content(source);
+  with_connection([&](Connection& connection) {
+    content.restart();
+    write_file(connection, temporary, folders_to_make(name), content, Durability::kFlushed,
+               progress);
+    rename_over(connection, temporary, path);
+    flush_paths(connection, {}, paths_of(folders_holding({&name, 1})), progress);
+  });
+}
+
+std::optional<std::size_t> SftpBackend::get(const std::string& name, std::uint64_t offset,
+                                            std::span<const MutableBytes> into) {
+  const std::string path = path_of(name);
+  std::optional<std::size_t> count;
+  with_connection([&](Connection& connection) {
+    Scatter buffers(into);
+    const auto read = [&](const std::string& file) {
+      return read_file(connection, file, offset, buffers);
+    };
+    // The last look is for a replacement that finished between the first two.
+    if (read(path) || (!connection.offers(kPosixRename) && (read(path + kAside) || read(path)))) {
+      count = buffers.filled();
+    }
+  });
+  return count;
+}
+
+void SftpBackend::remove(std::span<const std::string> names, const Progress& progress) {
+  if (names.empty()) return;
+  with_connection([&](Connection& connection) {
+    std::vector<std::string> paths;
+    for (const std::string& name : names) {
+      if (!connection.offers(kPosixRename)) paths.push_back(path_of(name) + kAside);
+      paths.push_back(path_of(name));
+    }
+    remove_files(connection, paths, progress);
+  });
+}
+
+std::vector<Object> SftpBackend::list(const std::string& folder, const Progress& progress) {
+  std::vector<Object> objects;
+  with_connection([&](Connection& connection) {
+    objects = list_files(connection, path_of(folder), progress);
+    if (!connection.offers(kPosixRename)) resolve_asides(objects);
+  });
+  return objects;
+}
+
+std::vector<std::string> SftpBackend::sync(std::span<const std::string> names,
+                                           const Progress& progress) {
+  std::vector<std::string> absent;
+  if (names.empty()) return absent;
+  std::vector<std::size_t> indices;
+  with_connection([&](Connection& connection) {
+    indices = flush_paths(connection, paths_of(names), paths_of(folders_holding(names)), progress);
+  });
+  absent.reserve(indices.size());
+  for (const std::size_t index : indices) absent.push_back(names[index]);
+  return absent;
+}
+
+std::optional<Space> SftpBackend::space() {
+  const SftpLocation& location = settings_.location;
+  std::optional<Filesystem> disk;
+  with_connection(
+      [&](Connection& connection) { disk = examine_filesystem(connection, location.folder); });
+  if (!disk) return std::nullopt;
+  return Space{.total_bytes = disk->total_bytes,
+               .free_bytes = disk->free_bytes,
+               .device = disk->id == 0 ? "" : fmt::format("{}:{:x}", location.host, disk->id)};
+}
+
+void SftpBackend::with_connection(const std::function<void(Connection&)>& work) {
+  Backoff backoff(settings_.timeout);
+  while (true) {
+    try {
+      std::unique_ptr<Connection> connection = idle_.take();
+      if (!connection) connection = std::make_unique<Connection>(settings_);
+      work(*connection);
+      connection->settle();
+      idle_.keep(std::move(connection));
+      return;
+    } catch (const ConnectionLost&) {
+      idle_.close_all();  // whatever ended this one has most likely ended them too
+      if (!backoff.pause()) throw;
+    } catch (const Error& error) {
+      if (error.number() == ETIMEDOUT) idle_.close_all();
+      throw;
+    }
+  }
+}
+
+std::string SftpBackend::path_of(std::string_view name) const {
+  return join(settings_.location.folder, name);
+}
+
+std::vector<std::string> SftpBackend::paths_of(std::span<const std::string> names) const {
+  std::vector<std::string> paths;
+  paths.reserve(names.size());
+  for (const std::string& name : names) paths.push_back(path_of(name));
+  return paths;
+}
+
+std::vector<std::string> SftpBackend::folders_to_make(const std::string& name) const {
+  const std::vector<std::string> folders = folders_above(name);
+  return paths_of(std::span(folders).subspan(folders.empty() ? 0 : 1));
+}
+
+bool SftpBackend::first_write_in(const std::string& folder) {
+  const std::scoped_lock lock(mutex_);
+  return folders_written_.insert(folder).second;
+}
+
+}  // namespace drex::backends::sftp

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <mutex>
+#include <set>
+
+#include "backends/claim.hpp"
+#include "backends/idle_connections.hpp"
+#include "backends/sftp/connection.hpp"
+
+namespace drex::backends::sftp {
+
+/// A node in a folder of an SFTP server. Calls made at once each have a connection of their own.
+class SftpBackend final : public Backend {
+ public:
+  SftpBackend(const Address& address, std::chrono::milliseconds timeout);
+
+  void create(const std::string& folder) override;
+  [[nodiscard]] bool claim() override;
+  void put(const std::string& name, Source& source) override;
+  void replace(const std::string& name, Source& source, const Progress& progress) override;
+  [[nodiscard]] std::optional<std::size_t> get(const std::string& name, std::uint64_t offset,
+                                               std::span<const MutableBytes> into) override;
+  void remove(std::span<const std::string> names, const Progress& progress) override;
+  [[nodiscard]] std::vector<Object> list(const std::string& folder,
+                                         const Progress& progress) override;
+  [[nodiscard]] std::vector<std::string> sync(std::span<const std::string> names,
+                                              const Progress& progress) override;
+  [[nodiscard]] std::optional<Space> space() override;
+
+ private:
+  /// Runs `work`, and again from its start whenever the connection is lost under it.
+  void with_connection(const std::function<void(Connection&)>& work);
+
+  [[nodiscard]] std::string path_of(std::string_view name) const;
+  [[nodiscard]] std::vector<std::string> paths_of(std::span<const std::string> names) const;
+  /// The paths of the folders that a write of `name` may make.
+  [[nodiscard]] std::vector<std::string> folders_to_make(const std::string& name) const;
+  [[nodiscard]] bool first_write_in(const std::string& folder);
+
+  const Settings settings_;
+  IdleConnections<Connection> idle_;
+  Claim claim_;
+  std::mutex mutex_;
+  std::set<std::string> folders_written_;
+};
+
+}  // namespace drex::backends::sftp
