@@ -172,8 +172,8 @@ void Channel::fail(std::string_view doing, bool timed_out) {
                                        doing, server));
   }
   const std::string_view reason = ssh_get_error(session_.get());
-  throw ConnectionLost(fmt::format("lost the connection while {} {}: {}", doing, server,
-                                   reason.empty() ? "the server closed it" : reason));
+  throw Error(ENOTCONN, fmt::format("lost the connection while {} {}: {}", doing, server,
+                                    reason.empty() ? "the server closed it" : reason));
 }
 
 }  // namespace drex::backends::sftp

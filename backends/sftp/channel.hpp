@@ -14,12 +14,6 @@ struct ssh_counter_struct;
 
 namespace drex::backends::sftp {
 
-/// A connection that the other side ended; a new one may fare better.
-class ConnectionLost : public Error {
- public:
-  explicit ConnectionLost(const std::string& sentence) : Error(ENOTCONN, sentence) {}
-};
-
 /// The byte stream to a server's SFTP subsystem, on an SSH session of its own. Not thread-safe.
 /// Once a call has failed, so does every later one, at once.
 class Channel {

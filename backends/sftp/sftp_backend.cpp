@@ -180,12 +180,11 @@ void SftpBackend::with_connection(const std::function<void(Connection&)>& work) 
       connection->settle();
       idle_.keep(std::move(connection));
       return;
-    } catch (const ConnectionLost&) {
-      idle_.close_all();  // whatever ended this one has most likely ended them too
-      if (!backoff.pause()) throw;
     } catch (const Error& error) {
-      if (error.number() == ETIMEDOUT) idle_.close_all();
-      throw;
+      const bool lost = error.number() == ENOTCONN;
+      // Whatever cut this connection off has most likely cut the others off too.
+      if (lost || error.number() == ETIMEDOUT) idle_.close_all();
+      if (!lost || !backoff.pause()) throw;
     }
   }
 }

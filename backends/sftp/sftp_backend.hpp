@@ -28,7 +28,7 @@ class SftpBackend final : public Backend {
   [[nodiscard]] std::optional<Space> space() override;
 
  private:
-  /// Runs `work`, and again from its start whenever the connection is lost under it.
+  /// Runs `work`, and again from its start if the connection cannot be made or kept.
   void with_connection(const std::function<void(Connection&)>& work);
 
   [[nodiscard]] std::string path_of(std::string_view name) const;
