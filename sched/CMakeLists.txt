@@ -1,4 +1,5 @@
 add_library(drex_sched STATIC
+  capacity_program.cpp
   cheapest_layout.cpp
   codec_cost.cpp
   daos.cpp
@@ -11,6 +12,7 @@ add_library(drex_sched STATIC
   max_capacity.cpp
   node_prices.cpp
   node_stack.cpp
+  pareto_front.cpp
   ranking.cpp
   registry.cpp
   reliability.cpp

@@ -5,6 +5,7 @@
 
 #include "sched/duration.hpp"
 #include "sched/node_stack.hpp"
+#include "sched/pareto_front.hpp"
 #include "sched/policies.hpp"
 #include "sched/ranking.hpp"
 
@@ -36,212 +37,168 @@ std::vector<int> quotas_by_width(int node_count, int widest) {
   return quotas;
 }
 
-/// Rises from 0, when `free` is all of `top`, to 1 - 1/L when only the smallest item still fits.
-struct SaturationCurve {
-  double node_count;
-  double smallest_item;
-
-  double operator()(double free, double top) const {
-    const double used = std::max(top - free, 0.0) / std::max(top - smallest_item, 1.0);
-    return 1 - std::pow(1 / node_count, used);
-  }
-};
-
-/// What a layout costs; less of each is better.
-struct Criteria {
-  double duration = 0;
-  double storage = 0;
-  double saturation = 0;
-
-  [[nodiscard]] bool no_worse_than(const Criteria& other) const {
-    return saturation <= other.saturation && duration <= other.duration && storage <= other.storage;
-  }
-};
-
-/// The layouts that no other matches on every criterion, in the order offered.
-class ParetoFront {
+/// The paper's saturation is 1 - headroom. Headroom falls exponentially with the bytes used, from
+/// 1 to 1/L when only the smallest item still fits in `top`.
+class Headroom {
  public:
-  void offer(const Criteria& criteria, int data_shards, std::span<const NodeIndex> nodes) {
-    // Neighbouring subsets resemble each other, so the newest member is the likeliest to win.
-    const auto beats_it = [&](const Member& m) { return m.criteria.no_worse_than(criteria); };
-    if (std::any_of(members_.rbegin(), members_.rend(), beats_it)) return;
-    std::erase_if(members_, [&](const Member& m) { return criteria.no_worse_than(m.criteria); });
-    members_.push_back({criteria, {data_shards, {nodes.begin(), nodes.end()}}});
+  Headroom(std::size_t node_count, double top, double smallest_item)
+      : per_byte_(-std::log(static_cast<double>(node_count)) / std::max(top - smallest_item, 1.0)) {
   }
 
-  /// The member with the highest score. Time counts for less as the pool fills.
-  [[nodiscard]] std::optional<Layout> best(double system_saturation) const {
-    if (members_.empty()) return std::nullopt;
-    const Range duration = range_of(&Criteria::duration);
-    const Range storage = range_of(&Criteria::storage);
-    const Range saturation = range_of(&Criteria::saturation);
-    const auto score = [&](const Member& member) {
-      const Criteria& c = member.criteria;
-      return (1 - system_saturation) * duration.progress(c.duration) +
-             (storage.progress(c.storage) + saturation.progress(c.saturation)) / 2;
-    };
-    return std::max_element(members_.begin(), members_.end(),
-                            [&](const Member& a, const Member& b) { return score(a) < score(b); })
-        ->layout;
+  [[nodiscard]] double after(double used_bytes) const {
+    return std::exp(per_byte_ * std::max(used_bytes, 0.0));
   }
 
  private:
-  struct Member {
-    Criteria criteria;
-    Layout layout;
-  };
-
-  struct Range {
-    double least = std::numeric_limits<double>::infinity();
-    double most = -std::numeric_limits<double>::infinity();
-
-    [[nodiscard]] double progress(double value) const {
-      return most > least ? 1 - (value - least) / (most - least) : 0;
-    }
-  };
-
-  [[nodiscard]] Range range_of(double Criteria::*criterion) const {
-    Range range;
-    for (const Member& member : members_) {
-      range.least = std::min(range.least, member.criteria.*criterion);
-      range.most = std::max(range.most, member.criteria.*criterion);
-    }
-    return range;
-  }
-
-  std::vector<Member> members_;
+  double per_byte_;
 };
 
-/// Rates the candidate subsets for one item. What a shard costs a node depends only on K, so it
-/// is worked out once and shared by all the subsets with that K.
+/// Rates the candidate subsets for one item, in dictionary order of their ranks by free space.
+/// That order extends a subset one node at a time, and each criterion is kept in a form that
+/// extends in constant time: headroom, being exponential, is a node's own times its shard's.
 class CandidateSearch {
  public:
-  CandidateSearch(const Item& item, const Pool& pool, const CodecCost& cost, SaturationCurve curve)
+  CandidateSearch(const Item& item, const Pool& pool, const CodecCost& cost, double smallest_item)
       : item_(item),
         pool_(pool),
         cost_(cost),
-        curve_(curve),
         order_(by_free_space(pool)),
+        quotas_(quotas_by_width(static_cast<int>(order_.size()), widest_layout(pool))),
         stack_(pool, item.target),
-        shards_(static_cast<std::size_t>(widest_layout(pool))) {
+        front_(quotas_.size()) {
+    double largest = 0;
     for (const Node& node : pool.nodes) {
-      largest_capacity_ = std::max(largest_capacity_, static_cast<double>(node.capacity_bytes));
+      largest = std::max(largest, static_cast<double>(node.capacity_bytes));
+    }
+    const Headroom headroom(order_.size(), largest, smallest_item);
+    headrooms_.reserve(order_.size());
+    for (const NodeIndex index : order_) {
+      headrooms_.push_back(
+          headroom.after(largest - static_cast<double>(pool.nodes[index].free_bytes)));
+    }
+    shards_.resize(quotas_.size());
+    for (int k = min_data_shards; k < widest_layout(pool); ++k) {
+      const std::uint64_t bytes = pool.shard_bytes(item.bytes, k);
+      shards_[static_cast<std::size_t>(k)] = {bytes, headroom.after(static_cast<double>(bytes))};
     }
   }
 
-  /// Offers the first `quota` subsets of `width` nodes, in dictionary order of their ranks.
-  void offer_subsets(int width, int quota, ParetoFront& front) {
-    ranks_.clear();
-    stack_.clear();
-    std::size_t next = 0;
-    for (int offered = 0; offered < quota; ++offered) {
-      for (; stack_.size() < width; ++next) {
-        ranks_.push_back(next);
-        stack_.push(order_[next]);
-      }
-      offer_stack(front);
-      // Back up to the last member that can move down the ranking and leave enough after it.
-      do {
-        next = ranks_.back() + 1;
-        ranks_.pop_back();
-        stack_.pop();
-      } while (!ranks_.empty() && std::cmp_less(order_.size() - next, width - stack_.size()));
-    }
+  ParetoFront run() && {
+    extend(0, {}, 0);
+    return std::move(front_);
   }
 
  private:
-  struct NodeCost {
-    double write_s;
-    double read_s;
-    double saturation;
-  };
-
-  struct ShardCosts {
+  struct Shard {
     std::uint64_t bytes = 0;
-    /// Filled only as far down the ranking as a subset has reached.
-    std::vector<NodeCost> by_rank;
+    double headroom = 1;
   };
 
-  /// The costs down to `last_rank`, or nothing if a node there has no room.
-  const ShardCosts* shard_costs(int k, std::size_t last_rank) {
-    ShardCosts& shard = shards_[static_cast<std::size_t>(k)];
-    if (shard.by_rank.empty()) {
-      shard.bytes = pool_.shard_bytes(item_.bytes, k);
-      shard.by_rank.reserve(order_.size());
+  /// Visits the subsets that add nodes from rank `first` on to the stack. `shortfall` sums how far
+  /// its nodes' headroom is below the roomiest's, which makes equal nodes tie exactly.
+  void extend(std::size_t first, const Bottleneck& slowest, double shortfall) {
+    const std::size_t width = stack_.nodes().size() + 1;
+    for (std::size_t rank = first; is_wanted(width, rank); ++rank) {
+      const Node& node = pool_.nodes[order_[rank]];
+      const Bottleneck new_slowest = slowest.with(node);
+      const double new_shortfall = shortfall + (headrooms_.front() - headrooms_[rank]);
+      stack_.push(order_[rank]);
+      if (quotas_[width] > 0) {
+        --quotas_[width];
+        offer_stack(node.free_bytes, new_slowest, new_shortfall);
+      }
+      if (is_wanted(width + 1, rank + 1)) extend(rank + 1, new_slowest, new_shortfall);
+      stack_.pop();
     }
-    while (shard.by_rank.size() <= last_rank) {
-      const Node& node = pool_.nodes[order_[shard.by_rank.size()]];
-      if (node.free_bytes < shard.bytes) return nullptr;
-      shard.by_rank.push_back(
-          {write_seconds(node, shard.bytes), read_seconds(node, shard.bytes),
-           curve_(static_cast<double>(node.free_bytes - shard.bytes), largest_capacity_)});
-    }
-    return &shard;
   }
 
-  void offer_stack(ParetoFront& front) {
+  /// Whether a subset with `rank` as its member number `width` can lead to an unspent quota.
+  [[nodiscard]] bool is_wanted(std::size_t width, std::size_t rank) const {
+    for (; width < quotas_.size() && rank < order_.size(); ++width, ++rank) {
+      if (quotas_[width] > 0) return true;
+    }
+    return false;
+  }
+
+  void offer_stack(std::uint64_t least_free, const Bottleneck& slowest, double shortfall) {
     const int k = stack_.best_k();
     if (k < min_data_shards) return;
-    const ShardCosts* shard = shard_costs(k, ranks_.back());
-    if (shard == nullptr) return;
+    const Shard& shard = shards_[static_cast<std::size_t>(k)];
+    if (least_free < shard.bytes) return;
 
     const int width = stack_.size();
+    const auto shard_bytes = static_cast<double>(shard.bytes);
     Duration duration = coding_duration(cost_, item_.bytes, k, width);
-    double saturation = 0;
-    for (const std::size_t rank : ranks_) {
-      const NodeCost& node = shard->by_rank[rank];
-      duration.write_s = std::max(duration.write_s, node.write_s);
-      duration.read_s = std::max(duration.read_s, node.read_s);
-      saturation += node.saturation;
-    }
-    front.offer({duration.total_s(), static_cast<double>(shard->bytes) * width, saturation / width},
-                k, stack_.nodes());
+    duration.write_s = slowest.write_s(shard_bytes);
+    duration.read_s = slowest.read_s(shard_bytes);
+    const double mean_headroom = (headrooms_.front() - shortfall / width) * shard.headroom;
+    front_.offer({duration.total_s(), shard_bytes * width, 1 - mean_headroom}, k, stack_.nodes());
   }
 
   const Item& item_;
   const Pool& pool_;
   const CodecCost& cost_;
-  SaturationCurve curve_;
-  double largest_capacity_ = 0;
   std::vector<NodeIndex> order_;
-  NodeStack stack_;
-  /// The positions in order_ of the nodes on stack_.
-  std::vector<std::size_t> ranks_;
+  /// By width: how many more subsets to try.
+  std::vector<int> quotas_;
+  /// By rank.
+  std::vector<double> headrooms_;
   /// By K.
-  std::vector<ShardCosts> shards_;
+  std::vector<Shard> shards_;
+  NodeStack stack_;
+  ParetoFront front_;
 };
 
-/// The paper's Algorithm 2: weighs time, space and how full the nodes are.
+/// For each member, 1 if it is the front's best on this criterion, falling to 0 for the worst.
+std::vector<double> progress(const ParetoFront& front, double Criteria::*criterion) {
+  std::vector<double> values;
+  values.reserve(front.members().size());
+  for (const auto& member : front.members()) values.push_back(member.criteria.*criterion);
+  const double least = *std::min_element(values.begin(), values.end());
+  const double most = *std::max_element(values.begin(), values.end());
+  for (double& value : values) value = most > least ? 1 - (value - least) / (most - least) : 0;
+  return values;
+}
+
+double system_headroom(const Pool& pool, double smallest_item) {
+  double free = 0;
+  double capacity = 0;
+  for (const Node& node : pool.nodes) {
+    free += static_cast<double>(node.free_bytes);
+    capacity += static_cast<double>(node.capacity_bytes);
+  }
+  return Headroom(pool.nodes.size(), capacity, smallest_item).after(capacity - free);
+}
+
+/// The paper's Algorithm 2: weighs time, space and how full the nodes are. Time counts for less
+/// as the pool fills.
 class DrexSc final : public Scheduler {
  public:
   explicit DrexSc(const CodecCost& cost) : cost_(cost) {}
 
   std::optional<Layout> place(const Item& item, const Pool& pool) override {
-    smallest_item_ = std::min(smallest_item_, item.bytes);
-    const int widest = widest_layout(pool);
-    if (widest < min_coded_width) return std::nullopt;
+    smallest_item_ = std::min(smallest_item_, static_cast<double>(item.bytes));
+    if (widest_layout(pool) < min_coded_width) return std::nullopt;
+    const ParetoFront front = CandidateSearch(item, pool, cost_, smallest_item_).run();
+    if (front.members().empty()) return std::nullopt;
 
-    const SaturationCurve curve{static_cast<double>(pool.nodes.size()),
-                                static_cast<double>(smallest_item_)};
-    const std::vector<int> quotas = quotas_by_width(static_cast<int>(pool.nodes.size()), widest);
-    CandidateSearch search(item, pool, cost_, curve);
-    ParetoFront front;
-    for (int width = min_coded_width; width <= widest; ++width) {
-      search.offer_subsets(width, quotas[static_cast<std::size_t>(width)], front);
+    const double duration_weight = system_headroom(pool, smallest_item_);
+    const std::vector<double> duration = progress(front, &Criteria::duration);
+    const std::vector<double> storage = progress(front, &Criteria::storage);
+    const std::vector<double> saturation = progress(front, &Criteria::saturation);
+    const auto score = [&](std::size_t i) {
+      return duration_weight * duration[i] + (storage[i] + saturation[i]) / 2;
+    };
+    std::size_t best = 0;
+    for (std::size_t i = 1; i < front.members().size(); ++i) {
+      if (score(i) > score(best)) best = i;
     }
-
-    double free = 0;
-    double capacity = 0;
-    for (const Node& node : pool.nodes) {
-      free += static_cast<double>(node.free_bytes);
-      capacity += static_cast<double>(node.capacity_bytes);
-    }
-    return front.best(curve(free, capacity));
+    return front.members()[best].layout;
   }
 
  private:
   CodecCost cost_;
-  std::uint64_t smallest_item_ = std::numeric_limits<std::uint64_t>::max();
+  double smallest_item_ = std::numeric_limits<double>::infinity();
 };
 
 }  // namespace

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 #include <span>
 
 #include "sched/codec_cost.hpp"
@@ -26,13 +27,25 @@ struct Duration {
   }
 };
 
-[[nodiscard]] inline double write_seconds(const Node& node, std::uint64_t bytes) {
-  return node.latency_s + static_cast<double>(bytes) / node.write_bytes_per_s;
-}
+/// Shards move in parallel, so a set of nodes is as slow as the worst of them in each respect.
+struct Bottleneck {
+  double write_bytes_per_s = std::numeric_limits<double>::infinity();
+  double read_bytes_per_s = std::numeric_limits<double>::infinity();
+  double latency_s = 0;
 
-[[nodiscard]] inline double read_seconds(const Node& node, std::uint64_t bytes) {
-  return node.latency_s + static_cast<double>(bytes) / node.read_bytes_per_s;
-}
+  [[nodiscard]] Bottleneck with(const Node& node) const {
+    return {std::min(write_bytes_per_s, node.write_bytes_per_s),
+            std::min(read_bytes_per_s, node.read_bytes_per_s), std::max(latency_s, node.latency_s)};
+  }
+
+  [[nodiscard]] double write_s(double shard_bytes) const {
+    return latency_s + shard_bytes / write_bytes_per_s;
+  }
+
+  [[nodiscard]] double read_s(double shard_bytes) const {
+    return latency_s + shard_bytes / read_bytes_per_s;
+  }
+};
 
 /// The encoding and decoding alone. Copies need neither.
 [[nodiscard]] inline Duration coding_duration(const CodecCost& cost, std::uint64_t item_bytes,
@@ -43,17 +56,16 @@ struct Duration {
           .decode_s = mb * cost.decode.s_per_mb(data_shards, shards)};
 }
 
-/// Shards move in parallel, so the slowest node sets the time in each direction.
 [[nodiscard]] inline Duration duration_of(const Pool& pool, const CodecCost& cost,
                                           std::uint64_t item_bytes, int data_shards,
                                           std::span<const NodeIndex> nodes) {
+  Bottleneck slowest;
+  for (const NodeIndex index : nodes) slowest = slowest.with(pool.nodes[index]);
+  const auto shard_bytes = static_cast<double>(pool.shard_bytes(item_bytes, data_shards));
   Duration duration =
       coding_duration(cost, item_bytes, data_shards, static_cast<int>(nodes.size()));
-  const std::uint64_t shard_bytes = pool.shard_bytes(item_bytes, data_shards);
-  for (const NodeIndex index : nodes) {
-    duration.write_s = std::max(duration.write_s, write_seconds(pool.nodes[index], shard_bytes));
-    duration.read_s = std::max(duration.read_s, read_seconds(pool.nodes[index], shard_bytes));
-  }
+  duration.write_s = slowest.write_s(shard_bytes);
+  duration.read_s = slowest.read_s(shard_bytes);
   return duration;
 }
 

@@ -23,7 +23,9 @@ class FixedEc final : public Scheduler {
 
     std::vector<double> seconds;
     seconds.reserve(pool.nodes.size());
-    for (const Node& node : pool.nodes) seconds.push_back(write_seconds(node, shard_bytes));
+    for (const Node& node : pool.nodes) {
+      seconds.push_back(Bottleneck().with(node).write_s(static_cast<double>(shard_bytes)));
+    }
     sort_by_key(nodes, seconds);
 
     const auto among_fastest = [&](std::size_t count) -> std::optional<Layout> {

@@ -7,16 +7,14 @@
 namespace drex::sched {
 namespace {
 
-/// The paper's section 4.1: the lowest overhead N/K, and of equal overheads the faster.
-/// It tries only the roomiest nodes of each width. Trying every subset stores less, because the
-/// same reliable nodes win each time and run out first.
+/// The paper's section 4.1: the lowest overhead N/K, and of equal overheads the one whose shards
+/// move faster. It tries only the roomiest nodes of each width. Trying every subset stores less,
+/// because the same reliable nodes win each time and run out first.
 class GreedyMinStorage final : public Scheduler {
  public:
-  explicit GreedyMinStorage(const CodecCost& cost) : cost_(cost) {}
-
   std::optional<Layout> place(const Item& item, const Pool& pool) override {
     const auto seconds = [&](const Layout& layout) {
-      return duration_of(pool, cost_, item.bytes, layout.data_shards, layout.nodes).total_s();
+      return duration_of(pool, CodecCost{}, item.bytes, layout.data_shards, layout.nodes).total_s();
     };
     const RoomiestPrefixes prefixes(item, pool);
     std::optional<Layout> best;
@@ -32,15 +30,12 @@ class GreedyMinStorage final : public Scheduler {
     }
     return best;
   }
-
- private:
-  CodecCost cost_;
 };
 
 }  // namespace
 
-std::unique_ptr<Scheduler> make_greedy_min_storage(const CodecCost& cost) {
-  return std::make_unique<GreedyMinStorage>(cost);
+std::unique_ptr<Scheduler> make_greedy_min_storage() {
+  return std::make_unique<GreedyMinStorage>();
 }
 
 }  // namespace drex::sched

@@ -13,6 +13,9 @@
 namespace drex::sched {
 namespace {
 
+constexpr std::uint64_t fill_items = 256;
+constexpr int bound_rounds = 4000;
+
 double least_loss_of_shape(const Pool& pool, Shape shape, double years) {
   if (shape.shards() > widest_layout(pool)) return 1;
   const Layout layout = safest_layout(pool, all_nodes(pool), shape, years);
@@ -25,6 +28,30 @@ double least_loss_of_copies(const Pool& pool, double years) {
   const std::vector<NodeIndex> nodes =
       safest_copies(pool, {}, all_nodes(pool), static_cast<std::size_t>(count), years);
   return loss_probability(pool, nodes, count - 1, years);
+}
+
+/// The bytes stored by items of `item_bytes`, and then by ever smaller ones in the gaps.
+std::uint64_t fill(Pool pool, std::string_view name, const CodecCost& cost, Target target,
+                   std::uint64_t item_bytes) {
+  // Each item stands for many of the mount's pieces, and each of those waits for the nodes.
+  constexpr double piece_bytes = 32 << 20;
+  const double pieces = std::max(static_cast<double>(item_bytes) / piece_bytes, 1.0);
+  for (Node& node : pool.nodes) node.latency_s *= pieces;
+
+  const auto scheduler = make_scheduler(name, cost);
+  std::uint64_t stored = 0;
+  for (Item item{item_bytes, target}; item.bytes > stored / (8 * fill_items);) {
+    std::optional<Layout> layout = scheduler->place(item, pool);
+    if (!layout && is_adaptive(name)) layout = replicate(item, pool);
+    if (!layout) {
+      item.bytes /= 2;
+      continue;
+    }
+    const std::uint64_t shard_bytes = pool.shard_bytes(item.bytes, layout->data_shards);
+    for (const NodeIndex index : layout->nodes) pool.nodes[index].free_bytes -= shard_bytes;
+    stored += item.bytes;
+  }
+  return stored;
 }
 
 }  // namespace
@@ -43,27 +70,19 @@ double best_reachable_loss(const Pool& pool, std::string_view scheduler, double 
 
 std::uint64_t usable_bytes(const Pool& pool, std::string_view scheduler, const CodecCost& cost,
                            Target target) {
-  const auto policy = make_scheduler(scheduler, cost);
-  Pool left = pool;
-  std::uint64_t free = 0;
-  for (const Node& node : pool.nodes) free += node.free_bytes;
-  std::uint64_t stored = 0;
-  for (std::uint64_t bytes = free / 200; bytes > 0 && bytes > stored / 4000;) {
-    auto layout = policy->place({bytes, target}, left);
-    if (!layout && is_adaptive(scheduler)) layout = replicate({bytes, target}, left);
-    if (!layout) {
-      bytes /= 2;
-      continue;
-    }
-    const std::uint64_t shard_bytes = left.shard_bytes(bytes, layout->data_shards);
-    for (const NodeIndex index : layout->nodes) left.nodes[index].free_bytes -= shard_bytes;
-    stored += bytes;
+  // The items should be a small part of the answer, which is not known yet. Start from a guess
+  // that cannot be too low, and fill again if it proves far too high.
+  std::uint64_t guess = 0;
+  for (const Node& node : pool.nodes) guess += node.free_bytes;
+  while (true) {
+    const std::uint64_t stored = fill(pool, scheduler, cost, target, guess / fill_items + 1);
+    if (stored == 0 || stored >= guess / 2) return stored;
+    guess = stored + stored / 4;
   }
-  return stored;
 }
 
 double capacity_bound_bytes(const Pool& pool, Target target) {
-  return settle_prices({1, target}, pool, 4000).bound_bytes;
+  return settle_prices({1, target}, pool, bound_rounds).bound_bytes;
 }
 
 }  // namespace drex::sched

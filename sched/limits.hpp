@@ -17,13 +17,12 @@ namespace drex::sched {
                                          double years);
 
 /// The user bytes that a new instance of this scheduler, backed by replicate() if it is adaptive,
-/// would still store in the free space. An estimate, from a fill with a few hundred large items.
+/// would still store in the free space. An estimate, from a fill in a few hundred steps.
 [[nodiscard]] std::uint64_t usable_bytes(const Pool& pool, std::string_view scheduler,
                                          const CodecCost& cost, Target target);
 
 /// The most user bytes that any mix of erasure codes (K >= 2) stores in the free space at this
-/// target: the optimum of a linear program, approached from above. On more than 16 nodes not
-/// every layout is tried, which makes it an estimate.
+/// target: the optimum of a linear program. Exact up to 16 nodes, and an estimate beyond.
 [[nodiscard]] double capacity_bound_bytes(const Pool& pool, Target target);
 
 }  // namespace drex::sched

@@ -1,4 +1,6 @@
 #include <algorithm>
+#include <cmath>
+#include <limits>
 #include <utility>
 
 #include "sched/cheapest_layout.hpp"
@@ -9,21 +11,74 @@
 namespace drex::sched {
 namespace {
 
+constexpr int settling_rounds = 200;
+
+/// How much a large shard raises its nodes' prices. Prices hover about this near the ideal ones.
+constexpr double price_step = 0.02;
+
+/// The most capacity given up for a faster layout.
+constexpr double speed_premium = 0.002;
+
+/// Puts each item where it costs least at prices that keep the pool on course for its capacity
+/// bound (see node_prices.hpp). All targets share the prices, so a mix is planned for as a mix.
 class MaxCapacity final : public Scheduler {
  public:
   explicit MaxCapacity(const CodecCost& cost) : cost_(cost) {}
 
   std::optional<Layout> place(const Item& item, const Pool& pool) override {
-    if (prices_.size() != pool.nodes.size()) prices_ = settle_prices(item, pool, 200).prices;
-    std::optional<PricedLayout> cheapest = cheapest_layout(item, pool, prices_);
+    if (!continues_last_call(pool)) {
+      SettledPrices settled = settle_prices(item, pool, settling_rounds);
+      if (settled.bound_bytes == 0) return std::nullopt;
+      prices_ = std::move(settled.prices);
+    }
+    last_nodes_ = pool.nodes;
+
+    std::optional<PricedLayout> cheapest =
+        cheapest_layout(item, pool, prices_, slowness_surcharge(item, pool));
     if (!cheapest) return std::nullopt;
-    charge(prices_, pool, cheapest->layout, 0.01);
+
+    // Steps follow the bytes, on the scale of the largest recent shard: prices then adapt within
+    // a few hundred items, whether those are kilobytes or gigabytes.
+    const auto shard_bytes =
+        static_cast<double>(pool.shard_bytes(item.bytes, cheapest->layout.data_shards));
+    large_shard_bytes_ = std::max({shard_bytes, 0.99 * large_shard_bytes_, 1.0});
+    charge(prices_, pool, cheapest->layout, price_step * shard_bytes / large_shard_bytes_);
     return std::move(cheapest->layout);
   }
 
  private:
+  /// Nodes have no identity here, so the prices carry over only while each position holds what
+  /// looks like the same node. A wrong guess costs little: prices correct themselves.
+  [[nodiscard]] bool continues_last_call(const Pool& pool) const {
+    const auto resembles = [&](const Node& then, const Node& now) {
+      const double change =
+          std::abs(static_cast<double>(now.free_bytes) - static_cast<double>(then.free_bytes));
+      return then.afr == now.afr && then.domain == now.domain &&
+             change <= static_cast<double>(then.capacity_bytes) / 8 + large_shard_bytes_;
+    };
+    return std::equal(last_nodes_.begin(), last_nodes_.end(), pool.nodes.begin(), pool.nodes.end(),
+                      resembles);
+  }
+
+  /// Rises with a layout's duration towards speed_premium, measured against the quickest node.
+  [[nodiscard]] Surcharge slowness_surcharge(const Item& item, const Pool& pool) const {
+    double quickest_s = std::numeric_limits<double>::infinity();
+    for (const Node& node : pool.nodes) {
+      quickest_s = std::min(quickest_s,
+                            Bottleneck().with(node).write_s(static_cast<double>(item.bytes) + 1));
+    }
+    const double scale_s = quickest_s + coding_duration(cost_, item.bytes, 2, 3).total_s();
+    return [&, scale_s](int data_shards, std::span<const NodeIndex> nodes) {
+      const double seconds = duration_of(pool, cost_, item.bytes, data_shards, nodes).total_s();
+      return 1 + speed_premium * seconds / (seconds + scale_s);
+    };
+  }
+
   CodecCost cost_;
+  /// The nodes that prices_ belongs to.
+  std::vector<Node> last_nodes_;
   std::vector<double> prices_;
+  double large_shard_bytes_ = 0;
 };
 
 }  // namespace

@@ -15,7 +15,7 @@ namespace drex::sched {
 
 [[nodiscard]] std::unique_ptr<Scheduler> make_drex_sc(const CodecCost& cost);
 [[nodiscard]] std::unique_ptr<Scheduler> make_drex_lb();
-[[nodiscard]] std::unique_ptr<Scheduler> make_greedy_min_storage(const CodecCost& cost);
+[[nodiscard]] std::unique_ptr<Scheduler> make_greedy_min_storage();
 [[nodiscard]] std::unique_ptr<Scheduler> make_greedy_least_used();
 [[nodiscard]] std::unique_ptr<Scheduler> make_max_capacity(const CodecCost& cost);
 [[nodiscard]] std::unique_ptr<Scheduler> make_fixed_ec(Shape shape);

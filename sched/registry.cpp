@@ -24,7 +24,7 @@ struct NamedPolicy {
 constexpr std::array<NamedPolicy, 6> named_policies{{
     {"drex-sc", true, make_drex_sc},
     {"drex-lb", true, [](const CodecCost&) { return make_drex_lb(); }},
-    {"greedy-min-storage", true, make_greedy_min_storage},
+    {"greedy-min-storage", true, [](const CodecCost&) { return make_greedy_min_storage(); }},
     {"greedy-least-used", true, [](const CodecCost&) { return make_greedy_least_used(); }},
     {"max-capacity", true, make_max_capacity},
     {"daos", false, [](const CodecCost&) { return make_daos(); }},

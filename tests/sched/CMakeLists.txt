@@ -1,0 +1,1 @@
+drex_bench(sched_bench drex_sched)
