@@ -10,18 +10,16 @@
 namespace drex::sched {
 namespace {
 
-/// The branches that the search of a large pool may take after its first guesses.
-constexpr std::size_t large_pool_branches = 256;
-
 /// Branch and bound over the subsets of the nodes, cheapest nodes first.
 class CheapestSearch {
  public:
   CheapestSearch(const Item& item, const Pool& pool, const std::vector<double>& prices,
-                 const Surcharge& surcharge)
+                 const SearchOptions& options)
       : item_(item),
         pool_(pool),
         prices_(prices),
-        surcharge_(surcharge),
+        surcharge_(options.surcharge),
+        branches_left_(options.max_branches),
         stack_(pool, item.target) {
     const int largest_k = std::max(widest_layout(pool) - 1, 1);
     nodes_ = nodes_with_room(pool, pool.shard_bytes(item.bytes, largest_k));
@@ -32,12 +30,9 @@ class CheapestSearch {
   std::optional<PricedLayout> run() {
     if (std::cmp_less(widest_, min_coded_width)) return std::nullopt;
     try_prefixes(nodes_);
-    if (nodes_.size() > exact_search_nodes) {
-      try_risk_premiums();
-      branches_left_ = large_pool_branches;
-    }
     find_parity_floors();
     branch(0, 0, 1);
+    if (branches_left_ == 0) try_risk_premiums();
     if (best_.layout.nodes.empty()) return std::nullopt;
     return std::move(best_);
   }
@@ -68,9 +63,9 @@ class CheapestSearch {
     stack_.clear();
   }
 
-  /// The target acts much like a budget on the sum of the failure rates, so good layouts are
-  /// prefixes of the nodes ranked by price plus some premium on risk. Within a domain, each
-  /// further node is a greater risk than the one before.
+  /// Guesses for when the search is cut short. The target acts much like a budget on the sum of the
+  /// failure rates, so good layouts are prefixes of the nodes ranked by price plus some premium on
+  /// risk. Within a domain, each further node is a greater risk than the one before.
   void try_risk_premiums() {
     double price_sum = 0;
     double risk_sum = 0;
@@ -140,13 +135,13 @@ class CheapestSearch {
   const Pool& pool_;
   const std::vector<double>& prices_;
   const Surcharge& surcharge_;
+  std::size_t branches_left_;
   NodeStack stack_;
   /// Those with room for the smallest shard, cheapest first.
   std::vector<NodeIndex> nodes_;
   std::size_t widest_ = 0;
   /// By width.
   std::vector<int> parity_floors_;
-  std::size_t branches_left_ = std::size_t{1} << exact_search_nodes;
   PricedLayout best_{.cost = std::numeric_limits<double>::infinity()};
 };
 
@@ -154,8 +149,8 @@ class CheapestSearch {
 
 std::optional<PricedLayout> cheapest_layout(const Item& item, const Pool& pool,
                                             const std::vector<double>& prices,
-                                            const Surcharge& surcharge) {
-  return CheapestSearch(item, pool, prices, surcharge).run();
+                                            const SearchOptions& options) {
+  return CheapestSearch(item, pool, prices, options).run();
 }
 
 }  // namespace drex::sched

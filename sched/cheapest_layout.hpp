@@ -8,9 +8,6 @@
 
 namespace drex::sched {
 
-/// Pools up to this size are searched exhaustively.
-inline constexpr std::size_t exact_search_nodes = 16;
-
 /// A factor of at least 1 on the cost of a layout.
 using Surcharge = std::function<double(int data_shards, std::span<const NodeIndex> nodes)>;
 
@@ -20,11 +17,17 @@ struct PricedLayout {
   double cost = 0;
 };
 
+struct SearchOptions {
+  Surcharge surcharge;
+  /// The subsets to visit before settling for the best so far. The default covers all those of
+  /// nine nodes, and with pruning, usually those of many more.
+  std::size_t max_branches = 512;
+};
+
 /// The erasure code with room that meets the target at the least cost, when a byte on node i
-/// costs prices[i]. On a larger pool than exact_search_nodes, it is the best that a bounded
-/// search finds.
+/// costs prices[i].
 [[nodiscard]] std::optional<PricedLayout> cheapest_layout(const Item& item, const Pool& pool,
                                                           const std::vector<double>& prices,
-                                                          const Surcharge& surcharge = {});
+                                                          const SearchOptions& options = {});
 
 }  // namespace drex::sched

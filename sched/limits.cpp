@@ -72,10 +72,12 @@ std::uint64_t usable_bytes(const Pool& pool, std::string_view scheduler, const C
                            Target target) {
   // The items should be a small part of the answer, which is not known yet. Start from a guess
   // that cannot be too low, and fill again if it proves far too high.
+  // drex-lb weighs the shard size itself against free space, so it needs smaller ones still.
+  const std::uint64_t items = canonical_name(scheduler) == "drex-lb" ? 4 * fill_items : fill_items;
   std::uint64_t guess = 0;
   for (const Node& node : pool.nodes) guess += node.free_bytes;
   while (true) {
-    const std::uint64_t stored = fill(pool, scheduler, cost, target, guess / fill_items + 1);
+    const std::uint64_t stored = fill(pool, scheduler, cost, target, guess / items + 1);
     if (stored == 0 || stored >= guess / 2) return stored;
     guess = stored + stored / 4;
   }

@@ -14,7 +14,11 @@ namespace {
 constexpr int settling_rounds = 200;
 
 /// How much a large shard raises its nodes' prices. Prices hover about this near the ideal ones.
-constexpr double price_step = 0.02;
+constexpr double price_step = 0.01;
+
+/// Added to settled prices, which average 1. At a price of exactly zero, every layout that wastes
+/// that node ties with those that do not; a price slightly too high wastes nothing.
+constexpr double starting_markup = 0.02;
 
 /// The most capacity given up for a faster layout.
 constexpr double speed_premium = 0.002;
@@ -30,11 +34,12 @@ class MaxCapacity final : public Scheduler {
       SettledPrices settled = settle_prices(item, pool, settling_rounds);
       if (settled.bound_bytes == 0) return std::nullopt;
       prices_ = std::move(settled.prices);
+      for (double& price : prices_) price += starting_markup;
     }
     last_nodes_ = pool.nodes;
 
     std::optional<PricedLayout> cheapest =
-        cheapest_layout(item, pool, prices_, slowness_surcharge(item, pool));
+        cheapest_layout(item, pool, prices_, {slowness_surcharge(item, pool)});
     if (!cheapest) return std::nullopt;
 
     // Steps follow the bytes, on the scale of the largest recent shard: prices then adapt within

@@ -17,7 +17,7 @@ constexpr double lowest_price = 1e-4;
 
 /// Changes are in proportion to the price plus this. A free node attracts wasteful layouts, and
 /// must become dear again before they have used it up.
-constexpr double price_offset = 0.2;
+constexpr double price_offset = 0.5;
 
 /// The most that one charge raises a price by, relatively.
 constexpr double largest_rise = 0.5;

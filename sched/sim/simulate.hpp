@@ -46,7 +46,7 @@ namespace drex::sched::sim {
 [[nodiscard]] std::string render_table(const Experiment& experiment, const Results& results);
 [[nodiscard]] std::string render_json(const Experiment& experiment, const Results& results);
 
-/// One self-contained HTML page. For its charts it simulates the experiment at five more targets,
+/// One self-contained HTML page. For its charts it simulates the experiment at other targets too,
 /// and, if no node failed in it, with nodes failing one after another.
 [[nodiscard]] std::string render_report(const Experiment& experiment, const Results& results);
 

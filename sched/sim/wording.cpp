@@ -4,6 +4,8 @@
 
 #include <array>
 
+#include "sched/capacity_program.hpp"
+
 namespace drex::sched::sim {
 namespace {
 
@@ -40,7 +42,8 @@ std::string bound_text(const Experiment& experiment, const Results& results) {
   if (results.capacity_bound_fraction == 1) {
     return "there is room for all the bytes; repeat the workload or scale the nodes to fill them";
   }
-  return fmt::format("no mix of erasure codes stores more than {}{}",
+  return fmt::format("no mix of erasure codes stores more than {}{}{}",
+                     results.capacity_bytes.size() > exact_search_nodes ? "about " : "",
                      percent_text(results.capacity_bound_fraction),
                      experiment.max_loss ? "" : ", even at the loosest target");
 }
