@@ -90,6 +90,8 @@ SftpLocation parse_sftp_location(const Address& address) {
     authority.remove_prefix(at + 1);
   }
   HostAndPort server = parse_host_and_port(authority);
+  require(server.host.find('_') == kNowhere,
+          "libssh takes no underscore in a host name: use another name or the host's address");
   location.host = std::move(server.host);
   location.port = server.port.value_or(location.port);
 

@@ -43,9 +43,10 @@ void Connection::ask_limits() {
     const std::uint64_t limit = reply.take_u64();
     return static_cast<std::uint32_t>(limit == 0 ? unknown : std::min(limit, most));
   };
+  constexpr std::uint64_t kMostBytes = 256 << 10;
   reply.take_u64();  // the packet length, which the next two respect
-  limits_.read_bytes = take(limits_.read_bytes, kBatchBytes);
-  limits_.write_bytes = take(limits_.write_bytes, kBatchBytes);
+  limits_.read_bytes = take(limits_.read_bytes, kMostBytes);
+  limits_.write_bytes = take(limits_.write_bytes, kMostBytes);
   limits_.open_handles = take(limits_.open_handles, 512);
 }
 

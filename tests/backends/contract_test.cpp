@@ -28,7 +28,7 @@ Address on_sftp(const std::string& name) {
 }
 
 Address on_sftp_without_extensions(const std::string& name) {
-  static const servers::SshServer server("-P fsync,limits,posix-rename,statvfs");
+  static const servers::SshServer server("-P fstat,fsync,limits,posix-rename,statvfs");
   return server.address(name);
 }
 
@@ -92,7 +92,8 @@ INSTANTIATE_TEST_SUITE_P(Nodes, Contract,
                          testing::PrintToStringParamName());
 
 TEST_P(Contract, GivesBackObjectsOfAnySize) {
-  for (const std::size_t bytes : {0, 1, 100, 32 << 10, (128 << 10) + 1, 16 << 20}) {
+  for (const auto bytes :
+       std::vector<std::size_t>{0, 1, 100, 32 << 10, (128 << 10) + 1, 16 << 20}) {
     const std::string name = fmt::format("pool/3f/{}.4", bytes);
     const std::string text = noise(bytes);
     put_text(*node_, name, text);
@@ -103,8 +104,8 @@ TEST_P(Contract, GivesBackObjectsOfAnySize) {
 TEST_P(Contract, ReadsRangesAndIsShortOnlyAtTheEnd) {
   const std::string text = noise(300'000);
   put_text(*node_, "pool/a", text);
-  for (const std::size_t offset : {0, 1, 65'536, 299'999, 300'000, 1'000'000}) {
-    for (const std::size_t bytes : {0, 1, 65'536, 400'000}) {
+  for (const auto offset : std::vector<std::size_t>{0, 1, 65'536, 299'999, 300'000, 1'000'000}) {
+    for (const auto bytes : std::vector<std::size_t>{0, 1, 65'536, 400'000}) {
       EXPECT_TRUE(get_text(*node_, "pool/a", offset, bytes) ==
                   text.substr(std::min(offset, text.size()), bytes))
           << bytes << " bytes at " << offset;
@@ -115,10 +116,12 @@ TEST_P(Contract, ReadsRangesAndIsShortOnlyAtTheEnd) {
 TEST_P(Contract, ScattersIntoThousandsOfBuffers) {
   const std::string text = noise(1 << 20);
   put_text(*node_, "pool/a", text);
-  std::vector<std::string> parts;
-  std::vector<MutableBytes> buffers;
-  for (std::size_t i = 0; i < 5000; ++i) parts.emplace_back(i % 300, '\0');
-  for (std::string& part : parts) buffers.push_back(std::as_writable_bytes(std::span(part)));
+  std::vector<std::string> parts(5000);
+  std::vector<MutableBytes> buffers(parts.size());
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    parts[i].resize(i % 300);
+    buffers[i] = std::as_writable_bytes(std::span(parts[i]));
+  }
 
   const std::optional<std::size_t> count = node_->get("pool/a", 7, buffers);
 

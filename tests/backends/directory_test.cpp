@@ -57,7 +57,7 @@ class Directory : public testing::Test {
 };
 
 TEST_F(Directory, ModesArePrivateWhateverTheUmask) {
-  for (const mode_t mask : {0000, 0277}) {
+  for (const mode_t mask : {0000U, 0277U}) {
     const std::string root = scratch_ / fresh_node_name();
     const mode_t usual = ::umask(mask);
     const auto node = create_node({.path = root});

@@ -35,6 +35,7 @@ TEST(Location, RefusesMalformedAddressesWithoutRepeatingThem) {
       {.path = "sftp://me:hunter2@host/folder"},
       {.path = "sftp://me:hunter2/x@host/folder"},
       {.path = "sftp://host"},
+      {.path = "sftp://my_host/folder"},
       {.path = "sftp:///folder"},
       {.path = "sftp://host:/folder"},
       {.path = "sftp://host:65536/folder"},

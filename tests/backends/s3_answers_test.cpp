@@ -22,9 +22,9 @@ std::string refusal(int status, const std::string& code, const std::string& head
 
 class S3Answers : public testing::Test {
  protected:
-  S3Answers() { port_.listen(); }
+  void SetUp() override { port_.listen(); }
 
-  ~S3Answers() override {
+  void TearDown() override {
     port_.stop_listening();
     if (server_.joinable()) server_.join();
   }
@@ -115,11 +115,12 @@ TEST_F(S3Answers, AWebServersNotFoundIsNotAnAbsentObject) {
 }
 
 TEST_F(S3Answers, OnlyAWholeListingCounts) {
-  const Names bodies{"", "<html>Welcome</html>",
-                     "<ListBucketResult><IsTruncated>false</IsTruncated><Contents><Key>",
-                     "<ListBucketResult><IsTruncated>true</IsTruncated></ListBucketResult>",
-                     "<ListBucketResult><IsTruncated>true</IsTruncated>"
-                     "<NextContinuationToken>same</NextContinuationToken></ListBucketResult>"};
+  const std::string truncated = "<ListBucketResult><IsTruncated>true</IsTruncated>";
+  const Names bodies{
+      "", "<html>Welcome</html>",
+      "<ListBucketResult><IsTruncated>false</IsTruncated><Contents><Key>",
+      truncated + "</ListBucketResult>",
+      truncated + "<NextContinuationToken>same</NextContinuationToken></ListBucketResult>"};
   Names answers;
   for (const std::string& body : bodies) answers.push_back(answer(200, body));
   Backend& node = node_answering(answers);
