@@ -1,4 +1,5 @@
 add_library(drex_sched STATIC
+  best_k_cache.cpp
   capacity_program.cpp
   cheapest_layout.cpp
   codec_cost.cpp

@@ -3,6 +3,7 @@
 #include <limits>
 #include <utility>
 
+#include "sched/best_k_cache.hpp"
 #include "sched/duration.hpp"
 #include "sched/node_stack.hpp"
 #include "sched/pareto_front.hpp"
@@ -53,98 +54,129 @@ class Headroom {
   double per_byte_;
 };
 
+double largest_capacity(const Pool& pool) {
+  std::uint64_t largest = 0;
+  for (const Node& node : pool.nodes) largest = std::max(largest, node.capacity_bytes);
+  return static_cast<double>(largest);
+}
+
 /// Rates the candidate subsets for one item, in dictionary order of their ranks by free space.
 /// That order extends a subset one node at a time, and each criterion is kept in a form that
 /// extends in constant time: headroom, being exponential, is a node's own times its shard's.
 class CandidateSearch {
  public:
-  CandidateSearch(const Item& item, const Pool& pool, const CodecCost& cost, double smallest_item)
+  CandidateSearch(const Item& item, const Pool& pool, const CodecCost& cost, double smallest_item,
+                  BestKCache& cache)
       : item_(item),
         pool_(pool),
         cost_(cost),
+        largest_capacity_(largest_capacity(pool)),
+        headroom_(pool.nodes.size(), largest_capacity_, smallest_item),
         order_(by_free_space(pool)),
         quotas_(quotas_by_width(static_cast<int>(order_.size()), widest_layout(pool))),
+        last_shapes_(quotas_.size()),
+        known_ks_(cache.slots(pool, item.target)),
         stack_(pool, item.target),
         front_(quotas_.size()) {
-    double largest = 0;
-    for (const Node& node : pool.nodes) {
-      largest = std::max(largest, static_cast<double>(node.capacity_bytes));
-    }
-    const Headroom headroom(order_.size(), largest, smallest_item);
     headrooms_.reserve(order_.size());
     for (const NodeIndex index : order_) {
-      headrooms_.push_back(
-          headroom.after(largest - static_cast<double>(pool.nodes[index].free_bytes)));
-    }
-    shards_.resize(quotas_.size());
-    for (int k = min_data_shards; k < widest_layout(pool); ++k) {
-      const std::uint64_t bytes = pool.shard_bytes(item.bytes, k);
-      shards_[static_cast<std::size_t>(k)] = {bytes, headroom.after(static_cast<double>(bytes))};
+      const auto free = static_cast<double>(pool.nodes[index].free_bytes);
+      headrooms_.push_back(headroom_.after(largest_capacity_ - free));
     }
   }
 
   ParetoFront run() && {
-    extend(0, {}, 0);
+    extend(0, {});
     return std::move(front_);
   }
 
  private:
-  struct Shard {
-    std::uint64_t bytes = 0;
-    double headroom = 1;
+  /// What depends on K and N alone.
+  struct ShapeCost {
+    int data_shards = 0;
+    std::uint64_t room_needed = 0;
+    double shard_bytes = 0;
+    double shard_headroom = 0;
+    double coding_s = 0;
   };
 
-  /// Visits the subsets that add nodes from rank `first` on to the stack. `shortfall` sums how far
-  /// its nodes' headroom is below the roomiest's, which makes equal nodes tie exactly.
-  void extend(std::size_t first, const Bottleneck& slowest, double shortfall) {
+  /// The nodes on the stack, summed up.
+  struct Subset {
+    Bottleneck slowest;
+    /// How far their headroom is below the roomiest node's, which makes equal nodes tie exactly.
+    double shortfall = 0;
+    /// In known_ks_, if that is in use.
+    std::size_t slot = 0;
+  };
+
+  /// Visits the subsets that add nodes from rank `first` on to the stack.
+  void extend(std::size_t first, const Subset& prefix) {
     const std::size_t width = stack_.nodes().size() + 1;
     for (std::size_t rank = first; is_wanted(width, rank); ++rank) {
-      const Node& node = pool_.nodes[order_[rank]];
-      const Bottleneck new_slowest = slowest.with(node);
-      const double new_shortfall = shortfall + (headrooms_.front() - headrooms_[rank]);
-      stack_.push(order_[rank]);
+      const NodeIndex index = order_[rank];
+      const Node& node = pool_.nodes[index];
+      const Subset subset{prefix.slowest.with(node),
+                          prefix.shortfall + (headrooms_.front() - headrooms_[rank]),
+                          known_ks_.empty() ? 0 : prefix.slot + (std::size_t{1} << index)};
+      stack_.push(index);
       if (quotas_[width] > 0) {
         --quotas_[width];
-        offer_stack(node.free_bytes, new_slowest, new_shortfall);
+        offer(subset, node.free_bytes);
       }
-      if (is_wanted(width + 1, rank + 1)) extend(rank + 1, new_slowest, new_shortfall);
+      if (is_wanted(width + 1, rank + 1)) extend(rank + 1, subset);
       stack_.pop();
     }
   }
 
+  int best_k(const Subset& subset) {
+    if (known_ks_.empty()) return stack_.best_k();
+    std::uint8_t& k = known_ks_[subset.slot];
+    if (k == BestKCache::unknown) k = static_cast<std::uint8_t>(stack_.best_k());
+    return k;
+  }
+
   /// Whether a subset with `rank` as its member number `width` can lead to an unspent quota.
   [[nodiscard]] bool is_wanted(std::size_t width, std::size_t rank) const {
-    for (; width < quotas_.size() && rank < order_.size(); ++width, ++rank) {
+    for (; rank < order_.size() && width < quotas_.size(); ++width, ++rank) {
       if (quotas_[width] > 0) return true;
     }
     return false;
   }
 
-  void offer_stack(std::uint64_t least_free, const Bottleneck& slowest, double shortfall) {
-    const int k = stack_.best_k();
+  void offer(const Subset& subset, std::uint64_t least_free) {
+    const int k = best_k(subset);
     if (k < min_data_shards) return;
-    const Shard& shard = shards_[static_cast<std::size_t>(k)];
-    if (least_free < shard.bytes) return;
-
     const int width = stack_.size();
-    const auto shard_bytes = static_cast<double>(shard.bytes);
-    Duration duration = coding_duration(cost_, item_.bytes, k, width);
-    duration.write_s = slowest.write_s(shard_bytes);
-    duration.read_s = slowest.read_s(shard_bytes);
-    const double mean_headroom = (headrooms_.front() - shortfall / width) * shard.headroom;
-    front_.offer({duration.total_s(), shard_bytes * width, 1 - mean_headroom}, k, stack_.nodes());
+    ShapeCost& shape = last_shapes_[stack_.nodes().size()];
+    if (shape.data_shards != k) shape = shape_cost(k, width);
+    if (least_free < shape.room_needed) return;
+
+    const double duration = shape.coding_s + subset.slowest.write_s(shape.shard_bytes) +
+                            subset.slowest.read_s(shape.shard_bytes);
+    const double mean_headroom =
+        (headrooms_.front() - subset.shortfall / width) * shape.shard_headroom;
+    front_.offer({duration, shape.shard_bytes * width, 1 - mean_headroom}, k, stack_.nodes());
+  }
+
+  [[nodiscard]] ShapeCost shape_cost(int k, int width) const {
+    const std::uint64_t bytes = pool_.shard_bytes(item_.bytes, k);
+    return {k, bytes, static_cast<double>(bytes), headroom_.after(static_cast<double>(bytes)),
+            coding_duration(cost_, item_.bytes, k, width).total_s()};
   }
 
   const Item& item_;
   const Pool& pool_;
   const CodecCost& cost_;
+  double largest_capacity_;
+  Headroom headroom_;
   std::vector<NodeIndex> order_;
   /// By width: how many more subsets to try.
   std::vector<int> quotas_;
   /// By rank.
   std::vector<double> headrooms_;
-  /// By K.
-  std::vector<Shard> shards_;
+  /// By width. Subsets of one width mostly share their K, so the last one's costs are kept.
+  std::vector<ShapeCost> last_shapes_;
+  std::span<std::uint8_t> known_ks_;
   NodeStack stack_;
   ParetoFront front_;
 };
@@ -179,7 +211,7 @@ class DrexSc final : public Scheduler {
   std::optional<Layout> place(const Item& item, const Pool& pool) override {
     smallest_item_ = std::min(smallest_item_, static_cast<double>(item.bytes));
     if (widest_layout(pool) < min_coded_width) return std::nullopt;
-    const ParetoFront front = CandidateSearch(item, pool, cost_, smallest_item_).run();
+    const ParetoFront front = CandidateSearch(item, pool, cost_, smallest_item_, best_ks_).run();
     if (front.members().empty()) return std::nullopt;
 
     const double duration_weight = system_headroom(pool, smallest_item_);
@@ -198,6 +230,7 @@ class DrexSc final : public Scheduler {
 
  private:
   CodecCost cost_;
+  BestKCache best_ks_;
   double smallest_item_ = std::numeric_limits<double>::infinity();
 };
 

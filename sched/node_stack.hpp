@@ -5,27 +5,31 @@
 #include <vector>
 
 #include "sched/scheduler.hpp"
-#include "sched/tail.hpp"
 
 namespace drex::sched {
 
 /// A set of nodes that grows and shrinks at one end and knows the parity it needs for a target.
 /// Searches visit sets that differ in their last nodes; this keeps the tail of every prefix, so
-/// a step costs a few multiplications. Its answers are exactly those of loss_probability().
+/// a step costs a few multiplications. Its answers are those of loss_probability().
 class NodeStack {
  public:
   /// `pool` must outlive the stack.
   NodeStack(const Pool& pool, Target target);
 
   /// At most widest_layout(pool) nodes fit.
-  void push(NodeIndex index);
-  void pop();
-  void clear();
+  void push(NodeIndex index) {
+    nodes_[size_] = index;
+    parity_floors_[size_ + 1] = parity_floors_[size_];
+    ++size_;
+  }
+
+  void pop() { ready_ = std::min(ready_, --size_); }
+  void clear() { ready_ = size_ = 0; }
 
   [[nodiscard]] std::span<const NodeIndex> nodes() const { return {nodes_.data(), size_}; }
   [[nodiscard]] int size() const { return static_cast<int>(size_); }
 
-  /// The least P, at least 1, that meets the target. More nodes never need less.
+  /// The least P, at least 1, that meets the target. The stack must not be empty.
   [[nodiscard]] int parity_needed();
 
   /// The largest K that meets the target with P >= 1. Below 2, there is no erasure code here.
@@ -46,52 +50,49 @@ class NodeStack {
   [[nodiscard]] std::span<double> prefix_tail(std::size_t count) {
     return std::span(prefix_tails_).subspan(count * tail_length_, tail_length_);
   }
-  /// Returns false if the node has no domain.
-  bool join_domain(NodeIndex index);
-  void leave_domain(NodeIndex index);
+
+  /// Brings the prefix tails up to date, except for the last node.
+  void catch_up();
+
+  /// The tail of all the nodes in a domain, and of the others but the last.
   [[nodiscard]] std::span<const double> tail_with_domains();
-  [[nodiscard]] bool meets_target_exactly(int parity) const;
+
+  [[nodiscard]] bool meets_target_exactly(std::size_t parity) const;
 
   const Pool& pool_;
   Target target_;
   std::size_t tail_length_;
+  /// By node: its chance of failing by itself, and the same but 0 for a node in a domain.
   std::vector<double> node_ps_;
+  std::vector<double> independent_ps_;
   /// The first size_ of these are on the stack.
   std::vector<NodeIndex> nodes_;
   std::size_t size_ = 0;
+  /// By size. More nodes never need less parity, so a prefix's answer is where to start looking.
+  std::vector<std::size_t> parity_floors_;
+  /// Valid for prefixes of up to ready_ nodes.
   std::vector<double> prefix_tails_;
+  std::size_t ready_ = 0;
   std::vector<Domain> domains_;
   std::vector<double> whole_tail_;
   std::vector<double> scratch_;
 };
 
-// Inline, because the searches spend most of their time in these.
-
-inline void NodeStack::push(NodeIndex index) {
-  double p = node_ps_[index];
-  if (!domains_.empty() && join_domain(index)) p = 0;
-  add_to_tail(prefix_tail(size_), prefix_tail(size_ + 1), p);
-  nodes_[size_++] = index;
-}
-
-inline void NodeStack::pop() {
-  --size_;
-  if (!domains_.empty()) leave_domain(nodes_[size_]);
-}
-
+// Inline, because the searches spend most of their time here. Most sets are never extended, so
+// the last node is added only to the one or two entries of the tail that are looked at.
 inline int NodeStack::parity_needed() {
-  const std::span<const double> tail = domains_.empty() ? prefix_tail(size_) : tail_with_domains();
-  // A tail only falls, so counting finds the place, and without a branch to mispredict.
-  const double surely_too_much = target_.max_loss * (1 + rounding_margin);
-  std::size_t parity = 1;
-  for (const double loss : tail.subspan(1)) parity += loss > surely_too_much ? 1 : 0;
+  if (ready_ + 1 < size_) catch_up();
+  const std::span<const double> tail =
+      domains_.empty() ? prefix_tail(size_ - 1) : tail_with_domains();
+  const double p = independent_ps_[nodes_[size_ - 1]];
+  std::size_t parity = parity_floors_[size_];
   for (; parity < tail.size(); ++parity) {
-    if (tail[parity] <= target_.max_loss * (1 - rounding_margin) ||
-        meets_target_exactly(static_cast<int>(parity))) {
-      return static_cast<int>(parity);
-    }
+    const double loss = tail[parity] * (1 - p) + tail[parity - 1] * p;
+    if (loss > target_.max_loss * (1 + rounding_margin)) continue;
+    if (loss <= target_.max_loss * (1 - rounding_margin) || meets_target_exactly(parity)) break;
   }
-  return std::max(size(), 1);
+  parity_floors_[size_] = parity;
+  return static_cast<int>(parity < tail.size() ? parity : size_);
 }
 
 }  // namespace drex::sched

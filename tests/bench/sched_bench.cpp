@@ -50,6 +50,17 @@ void place(benchmark::State& state, const char* name) {
   }
 }
 
+/// A new target for every item, so that nothing cached applies.
+void drex_sc_with_changing_targets(benchmark::State& state) {
+  const Pool pool = drives(state.range(0));
+  const auto scheduler = make_scheduler("drex-sc", CodecCost::paper());
+  Item item{100'000'000, four_nines};
+  for ([[maybe_unused]] auto iteration : state) {
+    item.target.max_loss *= 1 + 1e-9;
+    benchmark::DoNotOptimize(scheduler->place(item, pool));
+  }
+}
+
 void replicate_small_file(benchmark::State& state) {
   const Pool pool = drives(state.range(0));
   for ([[maybe_unused]] auto iteration : state) {
@@ -81,6 +92,7 @@ BENCHMARK_CAPTURE(place, greedy_min_storage, "greedy-min-storage")->Apply(pool_s
 BENCHMARK_CAPTURE(place, greedy_least_used, "greedy-least-used")->Apply(pool_sizes);
 BENCHMARK_CAPTURE(place, max_capacity, "max-capacity")->Apply(pool_sizes);
 BENCHMARK_CAPTURE(place, ec_4_2, "ec-4-2")->Apply(pool_sizes);
+BENCHMARK(drex_sc_with_changing_targets)->Arg(10)->Unit(benchmark::kMicrosecond);
 BENCHMARK(replicate_small_file)->Apply(pool_sizes);
 BENCHMARK(capacity_bound)->Apply(pool_sizes);
 BENCHMARK_CAPTURE(usable_space, drex_sc, "drex-sc")->Unit(benchmark::kMicrosecond);

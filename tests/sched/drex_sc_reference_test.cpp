@@ -164,8 +164,12 @@ int expect_same_decisions(Pool pool, int count, Dice& dice) {
   ReferenceSc reference(pool, cost);
   const double largest = std::min(1e11 * static_cast<double>(pool.nodes.size()) / count, 3e10);
   int stored = 0;
+  Target target;
   for (int i = 0; i < count; ++i) {
-    const Item item{dice.bytes(largest / 10, largest), {dice.scale(1e-6, 0.1), 1}};
+    // Runs of one target and one order of nodes, so that what is cached is both used and dropped.
+    if (i % 4 == 0) target = {dice.scale(1e-6, 0.1), 1};
+    if (i % 7 == 0) dice.shuffle(pool.nodes);
+    const Item item{dice.bytes(largest / 10, largest), target};
     const std::optional<Layout> layout = scheduler->place(item, pool);
     EXPECT_EQ(layout, reference.place(item)) << pool.nodes.size() << " nodes, item " << i;
     if (!layout) continue;

@@ -27,14 +27,16 @@ std::string node_error(const std::string& rows) {
 }
 
 TEST(ParseNodes, ReadsTheSameNodeFromEveryDialect) {
+  const std::string semicolons =
+      "sep=;\r\nMy disks;;;;\r\n;;;;\r\nID;Storage Size (MB);Write Bandwidth (MB/s);"
+      "Read bandwidth;Annual failure rate (%)\r\na b;14.000.000;281,5;406;1,35 %\r\n";
+  const std::string tabs =
+      "notes\tannual_failure_rate\tid\tread_bandwidth\twrite_bandwidth\tstorage_size\r"
+      "\"two\rlines\"\t1,35\ta b\t406\t281,5\t14\u202F000\u202F000\r";
   const std::vector<std::string> dialects{
       node_header + "a b, 14000000, 281.5, 406, 1.35",
       "\xEF\xBB\xBF" + node_header + R"("a b","14,000,000","281,5",4.06E+02,1.35%)",
-      node_header + "\n,,,,\n\"a b\",\"14,000,000.0\",281.5,406,1.35,,\n\n",
-      "sep=;\r\nMy disks;;;;\r\n;;;;\r\nID;Storage Size (MB);Write Bandwidth (MB/s);"
-      "Read bandwidth;Annual failure rate (%)\r\na b;14.000.000;281,5;406;1,35 %\r\n",
-      "notes\tannual_failure_rate\tid\tread_bandwidth\twrite_bandwidth\tstorage_size\r"
-      "\"two\rlines\"\t1,35\ta b\t406\t281,5\t14\u202F000\u202F000\r"};
+      node_header + "\n,,,,\n\"a b\",\"14,000,000.0\",281.5,406,1.35,,\n\n", semicolons, tabs};
   for (const std::string& csv : dialects) {
     SCOPED_TRACE(csv);
     const NodeSet nodes = parse_nodes(csv, "n.csv");

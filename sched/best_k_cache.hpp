@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "sched/scheduler.hpp"
+
+namespace drex::sched {
+
+/// Remembers the best K of each subset of a small pool, for as long as the target and the failure
+/// rates stay the same. Free space, which changes with every item, has no bearing on it.
+class BestKCache {
+ public:
+  static constexpr std::size_t max_nodes = 12;
+  static constexpr std::uint8_t unknown = 0xFF;
+
+  /// A slot for each subset, at the sum of 2^index over its nodes, for the caller to read and
+  /// fill. Empty if the pool is too large. Valid until the next call.
+  [[nodiscard]] std::span<std::uint8_t> slots(const Pool& pool, Target target);
+
+ private:
+  Target target_;
+  std::vector<Node> nodes_;
+  std::vector<double> domain_afrs_;
+  std::vector<std::uint8_t> slots_;
+};
+
+}  // namespace drex::sched
