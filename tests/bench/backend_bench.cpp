@@ -143,7 +143,7 @@ void large_objects(benchmark::State& state) {
   node->create("pool");
   std::vector<std::string> names;
   while (names.size() < kTotalBytes / object_bytes) {
-    names.push_back(fmt::format("pool/{}", names.size()));
+    names.push_back(fmt::format("pool/large-{}", names.size()));
   }
   const auto part = [&](std::size_t i) {
     return payload().bytes.subspan(i * object_bytes, object_bytes);
