@@ -89,8 +89,7 @@ SettledPrices solve_capacity_program(const Item& item, const Pool& pool) {
     }
     for (double& price : prices) price = std::max(price, 0.0);
 
-    const std::optional<PricedLayout> cheapest =
-        cheapest_layout(item, pool, prices, {.max_branches = std::size_t{1} << exact_search_nodes});
+    const std::optional<PricedLayout> cheapest = cheapest_layout(item, pool, prices);
     if (!cheapest) return {};
     if (cheapest->cost > 0) best.keep_if_tighter(prices, pool, cheapest->cost);
     if (cheapest->cost >= 1 - simplex_tolerance) break;

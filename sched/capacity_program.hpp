@@ -4,9 +4,6 @@
 
 namespace drex::sched {
 
-/// Up to this many nodes, a search can afford to rule out every subset.
-inline constexpr std::size_t exact_search_nodes = 16;
-
 /// Solves the linear program of node_prices.hpp exactly, by the simplex method. Its columns, the
 /// layouts, are never listed: each step asks cheapest_layout() for the best one at the current
 /// prices. For pools of up to exact_search_nodes.

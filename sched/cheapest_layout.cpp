@@ -10,16 +10,19 @@
 namespace drex::sched {
 namespace {
 
+/// Where the search of a large pool stops, and where that of a small one stops minding the
+/// surcharge: among equal nodes, thousands of subsets tie on price.
+constexpr int quick_search_branches = 512;
+
 /// Branch and bound over the subsets of the nodes, cheapest nodes first.
 class CheapestSearch {
  public:
   CheapestSearch(const Item& item, const Pool& pool, const std::vector<double>& prices,
-                 const SearchOptions& options)
+                 const Surcharge& surcharge)
       : item_(item),
         pool_(pool),
         prices_(prices),
-        surcharge_(options.surcharge),
-        branches_left_(options.max_branches),
+        surcharge_(surcharge),
         stack_(pool, item.target) {
     const int largest_k = std::max(widest_layout(pool) - 1, 1);
     nodes_ = nodes_with_room(pool, pool.shard_bytes(item.bytes, largest_k));
@@ -32,7 +35,7 @@ class CheapestSearch {
     try_prefixes(nodes_);
     find_parity_floors();
     branch(0, 0, 1);
-    if (branches_left_ == 0) try_risk_premiums();
+    if (is_cut_short()) try_risk_premiums();
     if (best_.layout.nodes.empty()) return std::nullopt;
     return std::move(best_);
   }
@@ -49,6 +52,7 @@ class CheapestSearch {
     const double cost = price_sum / k * (surcharge_ ? surcharge_(k, nodes) : 1);
     if (cost >= best_.cost) return;
     best_.cost = cost;
+    best_bare_cost_ = price_sum / k;
     best_.layout.data_shards = k;
     best_.layout.nodes.assign(nodes.begin(), nodes.end());
   }
@@ -110,18 +114,23 @@ class CheapestSearch {
   /// Whether adding nodes from position `first` on could beat the best, at the lowest prices and
   /// the least parity conceivable.
   [[nodiscard]] bool is_promising(std::size_t first, double price_sum, int parity) const {
+    const double to_beat = branches_ < quick_search_branches ? best_.cost : best_bare_cost_;
     std::size_t width = stack_.nodes().size();
     for (std::size_t i = first; i < nodes_.size() && ++width <= widest_; ++i) {
       price_sum += prices_[nodes_[i]];
       const int k = static_cast<int>(width) - std::max(parity, parity_floors_[width]);
-      if (k >= min_data_shards && price_sum < best_.cost * k) return true;
+      if (k >= min_data_shards && price_sum < to_beat * k) return true;
     }
     return false;
   }
 
+  [[nodiscard]] bool is_cut_short() const {
+    return nodes_.size() > exact_search_nodes && branches_ >= quick_search_branches;
+  }
+
   void branch(std::size_t first, double price_sum, int parity) {
-    for (std::size_t i = first; branches_left_ > 0 && is_promising(i, price_sum, parity); ++i) {
-      --branches_left_;
+    for (std::size_t i = first; !is_cut_short() && is_promising(i, price_sum, parity); ++i) {
+      ++branches_;
       stack_.push(nodes_[i]);
       const double sum = price_sum + prices_[nodes_[i]];
       const int needed = stack_.parity_needed();
@@ -135,7 +144,6 @@ class CheapestSearch {
   const Pool& pool_;
   const std::vector<double>& prices_;
   const Surcharge& surcharge_;
-  std::size_t branches_left_;
   NodeStack stack_;
   /// Those with room for the smallest shard, cheapest first.
   std::vector<NodeIndex> nodes_;
@@ -143,14 +151,17 @@ class CheapestSearch {
   /// By width.
   std::vector<int> parity_floors_;
   PricedLayout best_{.cost = std::numeric_limits<double>::infinity()};
+  /// Without the surcharge.
+  double best_bare_cost_ = std::numeric_limits<double>::infinity();
+  int branches_ = 0;
 };
 
 }  // namespace
 
 std::optional<PricedLayout> cheapest_layout(const Item& item, const Pool& pool,
                                             const std::vector<double>& prices,
-                                            const SearchOptions& options) {
-  return CheapestSearch(item, pool, prices, options).run();
+                                            const Surcharge& surcharge) {
+  return CheapestSearch(item, pool, prices, surcharge).run();
 }
 
 }  // namespace drex::sched

@@ -8,6 +8,9 @@
 
 namespace drex::sched {
 
+/// Up to this many nodes, a search can afford to rule out every subset.
+inline constexpr std::size_t exact_search_nodes = 16;
+
 /// A factor of at least 1 on the cost of a layout.
 using Surcharge = std::function<double(int data_shards, std::span<const NodeIndex> nodes)>;
 
@@ -17,17 +20,11 @@ struct PricedLayout {
   double cost = 0;
 };
 
-struct SearchOptions {
-  Surcharge surcharge;
-  /// The subsets to visit before settling for the best so far. The default covers all those of
-  /// nine nodes, and with pruning, usually those of many more.
-  std::size_t max_branches = 512;
-};
-
 /// The erasure code with room that meets the target at the least cost, when a byte on node i
-/// costs prices[i].
+/// costs prices[i]. On more than exact_search_nodes, it is the best that a bounded search finds.
+/// A surcharge steers the search, but the search does not go far for its sake alone.
 [[nodiscard]] std::optional<PricedLayout> cheapest_layout(const Item& item, const Pool& pool,
                                                           const std::vector<double>& prices,
-                                                          const SearchOptions& options = {});
+                                                          const Surcharge& surcharge = {});
 
 }  // namespace drex::sched

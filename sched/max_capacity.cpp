@@ -39,7 +39,7 @@ class MaxCapacity final : public Scheduler {
     last_nodes_ = pool.nodes;
 
     std::optional<PricedLayout> cheapest =
-        cheapest_layout(item, pool, prices_, {slowness_surcharge(item, pool)});
+        cheapest_layout(item, pool, prices_, slowness_surcharge(item, pool));
     if (!cheapest) return std::nullopt;
 
     // Steps follow the bytes, on the scale of the largest recent shard: prices then adapt within

@@ -167,8 +167,9 @@ std::string grouped_bars(const Chart& chart, const std::vector<double>& bounds) 
       canvas.bar(bar, series.colour, fmt::format("{}: {:.1f}%", series.name, percent));
       if (bar.width < narrowest_labelled_bar) continue;
       const bool inside = bar.height > 18;
-      canvas.text(bar.x + bar.width / 2, bar.y + (inside ? 12 : -4), fmt::format("{:.0f}", percent),
-                  {"middle", percent < 99.5 ? 10 : 8, inside ? "#fff" : faint_ink});
+      canvas.text(
+          bar.x + bar.width / 2, bar.y + (inside ? 12 : -4), fmt::format("{:.0f}", percent),
+          {"middle", percent < 99.5 || bar.width > 20 ? 10 : 8, inside ? "#fff" : faint_ink});
     }
     if (i < bounds.size() && bounds[i] > 0) {
       const double y = plot.lower_part(bounds[i] / 100).y;

@@ -4,7 +4,7 @@
 
 #include <array>
 
-#include "sched/capacity_program.hpp"
+#include "sched/cheapest_layout.hpp"
 
 namespace drex::sched::sim {
 namespace {
