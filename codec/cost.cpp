@@ -12,7 +12,7 @@
 namespace drex::codec {
 namespace {
 
-constexpr std::array kDataShards = {2, 3, 4, 6, 8, 12, 16};
+constexpr std::array kTimedDataShards = {2, 3, 4, 6, 8, 12, 16};
 constexpr int kMostParityShards = 4;
 constexpr int kRounds = 5;
 
@@ -53,13 +53,13 @@ void keep_best(const Code& code, std::span<const std::byte* const> blocks, Mutab
 std::vector<Timing> measure_timings(Engine engine) {
   constexpr double kUnmeasured = std::numeric_limits<double>::infinity();
   std::vector<Timing> timings;
-  for (const int k : kDataShards) {
+  for (const int k : kTimedDataShards) {
     for (int p = 1; p <= kMostParityShards; ++p) {
       timings.push_back({k, k + p, kUnmeasured, kUnmeasured});
     }
   }
 
-  const std::vector<Block> stripe(kDataShards.back());
+  const std::vector<Block> stripe(kTimedDataShards.back());
   std::vector<const std::byte*> blocks;
   blocks.reserve(stripe.size());
   for (const Block& block : stripe) blocks.push_back(block.bytes.data());

@@ -39,6 +39,18 @@ void mark_shipped(Txn& txn, Sequence through) {
   txn.change("DELETE FROM journal WHERE sequence < ?", through);
 }
 
+Generation get_generation(Txn& txn) {
+  Generation g;
+  Rows rows = txn.query("SELECT * FROM generation");
+  if (rows.next()) rows.into(g.sequence, g.snapshot_room, g.log_room);
+  return g;
+}
+
+void set_generation(Txn& txn, const Generation& g) {
+  txn.change("UPDATE generation SET sequence = ?, snapshot_room = ?, log_room = ?", g.sequence,
+             g.snapshot_room, g.log_room);
+}
+
 Sequence copied_through(Txn& txn, NodeId node) {
   return txn.query("SELECT through FROM copies WHERE node = ?", node)
       .first(column<Sequence>)

@@ -21,6 +21,16 @@ struct Segment {
 [[nodiscard]] std::optional<Segment> next_segment(Txn& txn, Sequence through);
 void mark_shipped(Txn& txn, Sequence through);
 
+/// The newest snapshot, and the room that it and the log since take on a node.
+struct Generation {
+  Sequence sequence = 0;
+  std::uint64_t snapshot_room = 0;
+  std::uint64_t log_room = 0;
+};
+
+[[nodiscard]] Generation get_generation(Txn& txn);
+void set_generation(Txn& txn, const Generation& generation);
+
 /// How far the node's copy reaches without a gap; 0 if it has none.
 [[nodiscard]] Sequence copied_through(Txn& txn, NodeId node);
 void set_copied_through(Txn& txn, NodeId node, Sequence through);

@@ -77,7 +77,9 @@ void Txn::begin() {
 void Txn::commit() {
   const Sequence before = database_.sequence_;
   commit_quietly();
-  if (database_.sequence_ != before && database_.listener_) database_.listener_();
+  if (database_.sequence_ == before) return;
+  database_.last_change_ = database_.sequence();
+  if (database_.listener_) database_.listener_();
 }
 
 void Txn::commit_quietly() {
@@ -98,6 +100,10 @@ std::int64_t Txn::next_id() {
     database_.reserved_ids_ = reserved;
   }
   return database_.next_id_++;
+}
+
+int Txn::rows_changed() const {
+  return sqlite3_changes(database_.connection_.handle());
 }
 
 void Txn::skip_ids() {

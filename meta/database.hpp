@@ -22,6 +22,8 @@ class Database {
   [[nodiscard]] const std::string& path() const { return path_; }
   /// Of the last commit.
   [[nodiscard]] Sequence sequence() const { return sequence_; }
+  /// Of the last commit that was more than bookkeeping; 0 if there was none since opening.
+  [[nodiscard]] Sequence last_change() const { return last_change_; }
   /// Of the last commit that is known to be on disk.
   [[nodiscard]] Sequence flushed() const { return flushed_; }
 
@@ -43,6 +45,7 @@ class Database {
   Connection connection_;
   std::function<void()> listener_;
   std::atomic<Sequence> sequence_ = 0;
+  std::atomic<Sequence> last_change_ = 0;
   std::atomic<Sequence> flushed_ = 0;
   std::int64_t next_id_ = 0;
   std::int64_t reserved_ids_ = 0;
@@ -79,6 +82,9 @@ class Txn {
     begin();
     query(sql, values...).next();
   }
+
+  /// By the last change().
+  [[nodiscard]] int rows_changed() const;
 
  private:
   void begin();

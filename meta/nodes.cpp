@@ -23,12 +23,12 @@ void erase_node(Txn& txn, NodeId node) {
   txn.change("DELETE FROM copies WHERE node = ?", node);
 }
 
-std::vector<std::int64_t> list_runs(Txn& txn) {
-  return txn.query("SELECT id FROM runs ORDER BY id").all(column<std::int64_t>);
+bool has_run(Txn& txn, std::int64_t run) {
+  return txn.query("SELECT 1 FROM runs WHERE id = ?", run).next();
 }
 
 bool try_add_run(Txn& txn, std::int64_t run, PieceId first, PieceId last) {
-  if (txn.query("SELECT 1 FROM runs WHERE id = ?", run).next() ||
+  if (has_run(txn, run) ||
       txn.query("SELECT 1 FROM pieces WHERE id BETWEEN ? AND ?", first, last).next()) {
     return false;
   }

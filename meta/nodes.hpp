@@ -37,7 +37,7 @@ void erase_node(Txn& txn, NodeId node);
 // A run is a range of piece ids that one process drew. Only shards of a recorded run can be taken
 // for orphans: any others may belong to metadata that was lost.
 
-[[nodiscard]] std::vector<std::int64_t> list_runs(Txn& txn);
+[[nodiscard]] bool has_run(Txn& txn, std::int64_t run);
 /// Fails if the run is known or any piece lies in [first, last].
 [[nodiscard]] bool try_add_run(Txn& txn, std::int64_t run, PieceId first, PieceId last);
 void forget_runs(Txn& txn);

@@ -93,8 +93,8 @@ std::vector<UsedPiece> used_pieces_after(Txn& txn, PieceId after, int limit) {
 std::optional<UsedPiece> mostly_dead_piece_after(Txn& txn, PieceId after) {
   return txn
       .query(DREX_SELECT_PIECES
-             "WHERE p.id = (SELECT min(id) FROM pieces INDEXED BY pieces_mostly_dead"
-             "              WHERE id > ? AND inode > 0 AND live * 2 < bytes)",
+             "WHERE p.id = (SELECT id FROM pieces WHERE +id > ? AND inode > 0 AND live * 2 < bytes"
+             " ORDER BY +id LIMIT 1)",
              after)
       .first(read_used_piece);
 }
@@ -160,9 +160,10 @@ void add_debt(Txn& txn, const Debt& debt) {
              debt.room);
 }
 
-void erase_debt(Txn& txn, const Debt& debt) {
+bool erase_debt(Txn& txn, const Debt& debt) {
   txn.change("DELETE FROM debts WHERE node = ? AND piece = ? AND shard = ?", debt.node, debt.piece,
              debt.shard);
+  return txn.rows_changed() > 0;
 }
 
 std::vector<Debt> debts_of(Txn& txn, NodeId node, int limit) {

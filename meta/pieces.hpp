@@ -62,7 +62,8 @@ void move_piece(Txn& txn, const Piece& piece, const Layout& to);
 void erase_piece(Txn& txn, const Piece& piece);
 
 void add_debt(Txn& txn, const Debt& debt);
-void erase_debt(Txn& txn, const Debt& debt);
+/// Returns whether there was such a debt.
+bool erase_debt(Txn& txn, const Debt& debt);
 [[nodiscard]] std::vector<Debt> debts_of(Txn& txn, NodeId node, int limit);
 [[nodiscard]] std::uint64_t room_owed_by(Txn& txn, NodeId node);
 

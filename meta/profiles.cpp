@@ -54,8 +54,12 @@ std::vector<InodeId> files_with(Txn& txn, ProfileId profile, InodeId after, int 
       .all(column<InodeId>);
 }
 
-std::uint64_t data_bytes_with(Txn& txn, ProfileId profile) {
-  return *txn.query("SELECT sum(data_bytes) FROM inodes WHERE profile > 0 AND profile = ?", profile)
+std::uint64_t bytes_in_layout(Txn& txn, ProfileId profile, const Layout& layout) {
+  return *txn.query(
+                 "SELECT sum(p.live) FROM inodes i CROSS JOIN pieces p ON p.inode = +i.id"
+                 " WHERE i.profile > 0 AND i.profile = ? AND p.layout = (SELECT +id FROM layouts "
+                 "WHERE packed = ?)",
+                 profile, pack_layout(layout))
               .first(column<std::uint64_t>);
 }
 
@@ -64,7 +68,7 @@ std::vector<ProfileId> profiles_of_unlinked(Txn& txn) {
       .all(column<ProfileId>);
 }
 
-std::vector<Layout> set_profile(Txn& txn, Inode& inode, const Policy& policy) {
+void set_profile(Txn& txn, Inode& inode, const Policy& policy) {
   std::vector<Layout> layouts;
   if (inode.data_bytes > 0) layouts = layouts_of(txn, inode.id);
   if (const ProfileId id = find_or_add_profile(txn, policy, layouts); id != inode.profile) {
@@ -75,7 +79,6 @@ std::vector<Layout> set_profile(Txn& txn, Inode& inode, const Policy& policy) {
   inode.expires = policy.delete_on_expiry ? inode.born + policy.lifetime.count() : 0;
   txn.change("UPDATE inodes SET profile = ?, born = ?, expires = ? WHERE id = ?", inode.profile,
              inode.born, inode.expires, inode.id);
-  return layouts;
 }
 
 void leave_profile(Txn& txn, ProfileId profile) {

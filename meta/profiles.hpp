@@ -19,13 +19,14 @@ struct Profile {
 [[nodiscard]] std::vector<Profile> list_profiles(Txn& txn);
 [[nodiscard]] std::vector<InodeId> files_with(Txn& txn, ProfileId profile, InodeId after,
                                               int limit);
-[[nodiscard]] std::uint64_t data_bytes_with(Txn& txn, ProfileId profile);
+/// What the files of a profile have in one of its layouts.
+[[nodiscard]] std::uint64_t bytes_in_layout(Txn& txn, ProfileId profile, const Layout& layout);
 /// The profile of each file that has no name.
 [[nodiscard]] std::vector<ProfileId> profiles_of_unlinked(Txn& txn);
 
-/// Files the inode under `policy` and its present layouts, which it returns, and saves its expiry
+/// Files the inode under `policy` and its present layouts, and saves its expiry
 /// clock. Call it after any change to a file's pieces.
-std::vector<Layout> set_profile(Txn& txn, Inode& inode, const Policy& policy);
+void set_profile(Txn& txn, Inode& inode, const Policy& policy);
 void leave_profile(Txn& txn, ProfileId profile);
 
 }  // namespace drex::meta

@@ -32,7 +32,7 @@ CREATE TABLE extents(
 CREATE INDEX extents_by_piece ON extents(piece);
 CREATE TABLE pieces(id INTEGER PRIMARY KEY, inode, layout, bytes, shard_room, live, held_by);
 CREATE INDEX pieces_by_inode ON pieces(inode, layout);
-CREATE INDEX pieces_mostly_dead ON pieces(id) WHERE inode > 0 AND live * 2 < bytes;
+CREATE INDEX pieces_mostly_dead ON pieces(+id) WHERE inode > 0 AND live * 2 < bytes;
 CREATE TABLE layouts(id INTEGER PRIMARY KEY, packed UNIQUE, shard_room);
 CREATE TABLE profiles(
   id INTEGER PRIMARY KEY, layouts, max_loss, lifetime, scheduler, deletes, files,
@@ -46,10 +46,12 @@ CREATE TABLE runs(id INTEGER PRIMARY KEY);
 CREATE TABLE follows(inode INTEGER PRIMARY KEY);
 CREATE TABLE untidy(inode, region, PRIMARY KEY(inode, region)) WITHOUT ROWID;
 
--- These two describe the copies on the nodes, and are no part of them.
+-- These three describe the copies on the nodes, and are no part of them.
 CREATE TABLE journal(sequence INTEGER PRIMARY KEY, changes);
 CREATE TABLE copies(node INTEGER PRIMARY KEY, through DEFAULT 0, horizon);
+CREATE TABLE generation(sequence, snapshot_room, log_room);
 INSERT INTO journal VALUES(0, x'');
+INSERT INTO generation VALUES(0, 0, 0);
 
 PRAGMA user_version = 1;
 COMMIT;

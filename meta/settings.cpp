@@ -9,9 +9,9 @@ constexpr const char* kSelectSetting = "SELECT value FROM settings WHERE key = ?
 constexpr const char* kPutSetting = "INSERT OR REPLACE INTO settings VALUES(?, ?)";
 
 std::string_view key_of(Setting setting) {
-  constexpr std::array kKeys = {"pool_id",       "epoch",    "key_check",    "reserved_ids",
-                                "mounted",       "defaults", "scrub_cursor", "scrubbed_at",
-                                "snapshot_room", "log_room"};
+  constexpr std::array kKeys = {"pool_id",         "epoch",       "key_check",
+                                "reserved_ids",    "mounted",     "defaults",
+                                "scheduled_scrub", "asked_scrub", "scrubbed_at"};
   return kKeys.at(static_cast<std::size_t>(setting));
 }
 

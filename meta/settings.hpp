@@ -20,12 +20,11 @@ enum class Setting {
   kMounted,
   /// The config's default policy that files last followed.
   kDefaults,
-  /// The last piece that an unfinished scrub has checked.
-  kScrubCursor,
+  /// The last piece that an unfinished scrub has checked: a scheduled one, and one that was asked
+  /// for.
+  kScheduledScrub,
+  kAskedScrub,
   kScrubbedAt,
-  /// The room that the newest snapshot takes, and the change log since.
-  kSnapshotRoom,
-  kLogRoom,
 };
 
 [[nodiscard]] std::optional<std::int64_t> number_setting(Txn& txn, Setting setting);

@@ -75,6 +75,10 @@ std::optional<Inode> next_to_expire(Txn& txn) {
       .first(read_inode);
 }
 
+void restart_expiry_clocks(Txn& txn, std::int64_t now) {
+  txn.change("UPDATE inodes SET expires = ?1 + expires - born, born = ?1 WHERE expires > 0", now);
+}
+
 std::optional<Entry> find_entry(Txn& txn, InodeId parent, std::string_view name) {
   return txn.query("SELECT * FROM entries WHERE parent = ? AND name = ?", parent, name)
       .first(read_entry);

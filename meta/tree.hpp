@@ -38,6 +38,8 @@ void erase_inode(Txn& txn, const Inode& inode);
 [[nodiscard]] std::vector<InodeId> unlinked_inodes(Txn& txn);
 /// The named file that expires first.
 [[nodiscard]] std::optional<Inode> next_to_expire(Txn& txn);
+/// Gives every file that expires its whole lifetime again.
+void restart_expiry_clocks(Txn& txn, std::int64_t now);
 
 [[nodiscard]] std::optional<Entry> find_entry(Txn& txn, InodeId parent, std::string_view name);
 [[nodiscard]] std::vector<Entry> list_entries(Txn& txn, InodeId parent, std::int64_t after_cookie,

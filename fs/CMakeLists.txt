@@ -1,0 +1,48 @@
+find_package(spdlog REQUIRED)
+find_package(yaml-cpp REQUIRED)
+pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
+
+# Each library may call only those above it.
+
+add_library(drex_config STATIC
+  log.cpp config/config.cpp config/key.cpp config/paths.cpp config/text.cpp config/values.cpp)
+target_link_libraries(drex_config
+  PUBLIC drex_backends drex_codec drex_sched fmt::fmt Threads::Threads
+  PRIVATE spdlog::spdlog yaml-cpp)
+
+file(GLOB store_sources CONFIGURE_DEPENDS store/*.cpp)
+add_library(drex_store STATIC ${store_sources})
+target_link_libraries(drex_store PUBLIC drex_config drex_meta PRIVATE PkgConfig::XXHASH)
+
+file(GLOB vfs_sources CONFIGURE_DEPENDS vfs/*.cpp)
+add_library(drex_vfs STATIC ${vfs_sources})
+target_link_libraries(drex_vfs PUBLIC drex_store)
+
+pkg_check_modules(ZSTD REQUIRED IMPORTED_TARGET libzstd)
+file(GLOB upkeep_sources CONFIGURE_DEPENDS upkeep/*.cpp)
+add_library(drex_upkeep STATIC ${upkeep_sources})
+target_link_libraries(drex_upkeep PUBLIC drex_vfs PRIVATE PkgConfig::ZSTD)
+
+pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
+file(GLOB fuse_sources CONFIGURE_DEPENDS fuse/*.cpp)
+add_library(drex_fuse STATIC ${fuse_sources})
+target_compile_definitions(drex_fuse PRIVATE FUSE_USE_VERSION=312)
+target_link_libraries(drex_fuse PUBLIC drex_upkeep PRIVATE PkgConfig::FUSE)
+
+find_package(nlohmann_json REQUIRED)
+pkg_check_modules(HTTPLIB REQUIRED IMPORTED_TARGET cpp-httplib)
+file(GLOB control_sources CONFIGURE_DEPENDS control/*.cpp)
+add_library(drex_control STATIC ${control_sources})
+target_link_libraries(drex_control
+  PUBLIC drex_upkeep nlohmann_json::nlohmann_json PRIVATE PkgConfig::HTTPLIB)
+
+find_package(CLI11 REQUIRED)
+pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET libsystemd)
+file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.cpp)
+add_executable(drexfs ${cli_sources})
+set_source_files_properties(cli/main.cpp PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_DEFINITIONS DREX_VERSION="${PROJECT_VERSION}")
+target_compile_options(drexfs PRIVATE -O1)  # nothing here is hot, and it halves the build
+target_link_libraries(drexfs PRIVATE drex_control drex_fuse drex_sim CLI11::CLI11 PkgConfig::SYSTEMD)
+set_target_properties(drexfs PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+install(TARGETS drexfs)

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+// The commands, one file each. Each returns its exit code, or throws.
+
+namespace drex::cli {
+
+enum ExitCode : int {
+  kDone = 0,
+  kFailed = 1,
+  kBadUsage = 2,
+  /// It ran, and something is degraded, below target or lost.
+  kDegraded = 3,
+};
+
+/// Whatever a command line can say. Each command reads its own part.
+struct Arguments {
+  /// The mount point, or the command's one file or folder.
+  std::string path;
+  std::vector<std::string> paths;
+  std::string config;
+  bool json = false;
+
+  bool foreground = false;
+  std::vector<std::string> mount_options;
+  bool no_repair = false;
+  std::string node;
+  std::string output = "nodes.yaml";
+  std::string size;
+
+  std::optional<std::string> rt;
+  std::optional<std::string> lifetime;
+  std::optional<std::string> on_expiry;
+  std::optional<std::string> scheduler;
+
+  struct Simulation {
+    std::string nodes;
+    std::string trace;
+    std::string workload = "meva";
+    std::uint64_t repeat = 1;
+    std::optional<double> scale;
+    std::string codec_cost = "measured";
+    std::string failures;
+    std::uint64_t seed = 1;
+    std::string decisions;
+    std::string report;
+  } simulation;
+};
+
+ExitCode mount(const Arguments& arguments);
+ExitCode umount(const Arguments& arguments);
+ExitCode sync(const Arguments& arguments);
+ExitCode status(const Arguments& arguments);
+ExitCode info(const Arguments& arguments);
+ExitCode set(const Arguments& arguments);
+ExitCode plan(const Arguments& arguments);
+ExitCode scrub(const Arguments& arguments);
+ExitCode repair(const Arguments& arguments);
+ExitCode node_fail(const Arguments& arguments);
+ExitCode node_drain(const Arguments& arguments);
+ExitCode reload(const Arguments& arguments);
+ExitCode rebalance(const Arguments& arguments);
+ExitCode trash_list(const Arguments& arguments);
+ExitCode trash_restore(const Arguments& arguments);
+ExitCode trash_empty(const Arguments& arguments);
+ExitCode recover(const Arguments& arguments);
+ExitCode extract(const Arguments& arguments);
+ExitCode init(const Arguments& arguments);
+ExitCode keygen(const Arguments& arguments);
+ExitCode simulate(const Arguments& arguments);
+
+/// Prints the error, and returns the exit code that it deserves.
+ExitCode report_failure(const std::exception& error, const std::string& subject = "");
+
+}  // namespace drex::cli

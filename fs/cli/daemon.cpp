@@ -1,0 +1,105 @@
+#include "fs/cli/daemon.hpp"
+
+#include <malloc.h>
+#include <sys/resource.h>
+#include <systemd/sd-daemon.h>
+
+#include <csignal>
+
+#include "fs/cli/client.hpp"
+#include "fs/config/paths.hpp"
+#include "fs/control/metrics.hpp"
+#include "fs/control/server.hpp"
+#include "fs/fuse/session.hpp"
+#include "fs/fuse/unmount.hpp"
+#include "fs/log.hpp"
+
+namespace drex::cli {
+namespace {
+
+/// Ends the wait for signals when the mount has gone by other means.
+constexpr int kUnmountedSignal = SIGUSR2;
+
+/// Blocks the signals that stop and reload, in this thread and all that it starts.
+sigset_t prepare_process() {
+  sigset_t signals;
+  ::sigemptyset(&signals);
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP, kUnmountedSignal})
+    ::sigaddset(&signals, signal);
+  ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  std::signal(SIGPIPE, SIG_IGN);
+  // Each of the many threads would otherwise keep a heap of its own.
+  ::mallopt(M_ARENA_MAX, 4);
+  if (rlimit files{}; ::getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    ::setrlimit(RLIMIT_NOFILE, &files);
+  }
+  return signals;
+}
+
+/// Returns whether a signal asked to stop.
+bool obey_signals(const sigset_t& signals, upkeep::Pool& pool) {
+  for (int signal = 0; ::sigwait(&signals, &signal) == 0;) {
+    if (signal != SIGHUP) return signal != kUnmountedSignal;
+    try {
+      pool.reload();
+      log::info("reloaded the config");
+    } catch (const std::exception& error) {
+      log::error("the config stays as it was: {}", error.what());
+    }
+  }
+  return false;
+}
+
+}  // namespace
+
+ExitCode run_daemon(const Arguments& arguments, const std::function<void()>& on_serving) {
+  const sigset_t signals = prepare_process();
+  const fuse::Options options = fuse::parse_options(arguments.mount_options);
+  const config::Config config = config::load(arguments.config);
+  const std::string mount_point = fuse::real_mount_point(arguments.path);
+  config::check_mount_point(config, mount_point);
+  fuse::prepare_mount_point(mount_point);
+
+  upkeep::Pool pool(config, {}, options.read_only,
+                    [](const store::StateDir& state_dir) { log::to_file(state_dir.log()); });
+  fuse::Session session(pool.fs(), mount_point, pool.state_dir().path(), options);
+  upkeep::Background background(pool);
+  control::Server server({pool, background}, [&] { session.stop(); });
+  std::optional<control::MetricsServer> metrics;
+  if (config.metrics_port != 0)
+    metrics.emplace(control::Daemon{pool, background}, config.metrics_host, config.metrics_port);
+
+  std::atomic<bool> signalled = false;
+  std::thread supervisor([&] {
+    session.await_serving();
+    log::info("serving {} at {}", config.file, mount_point);
+    ::sd_notify(0, "READY=1");
+    on_serving();
+    if (!obey_signals(signals, pool)) return;
+    signalled = true;
+    write_back_mappings(mount_point);
+    session.stop();
+  });
+  session.serve();
+  ::sd_notify(0, "STOPPING=1");
+  if (signalled) vfs::discard_dirty_files(pool.fs());
+  session.finish();
+  ::kill(::getpid(), kUnmountedSignal);
+  supervisor.join();
+
+  metrics.reset();
+  server.end_commands();
+  background.stop();
+  try {
+    pool.close();
+  } catch (const std::exception& error) {
+    server.report_closed(std::string("unmounted, but ") + error.what());
+    throw;
+  }
+  log::info("unmounted");
+  server.report_closed("");
+  return kDone;
+}
+
+}  // namespace drex::cli

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "fs/cli/commands.hpp"
+
+namespace drex::cli {
+
+/// Opens the pool and serves it until it is unmounted, or SIGTERM or SIGINT comes; then syncs it.
+/// SIGHUP reloads the config. `on_serving` is called, from another thread, once the mount answers.
+/// No thread may have been started yet.
+ExitCode run_daemon(const Arguments& arguments, const std::function<void()>& on_serving);
+
+}  // namespace drex::cli

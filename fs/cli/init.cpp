@@ -1,0 +1,140 @@
+#include <fmt/core.h>
+
+#include <filesystem>
+
+#include "fs/cli/commands.hpp"
+#include "fs/cli/terminal.hpp"
+#include "fs/config/paths.hpp"
+#include "fs/config/values.hpp"
+#include "fs/log.hpp"
+#include "fs/store/site.hpp"
+
+namespace drex::cli {
+namespace {
+
+constexpr const char* kProbeFolder = "drexfs-probe";
+
+constexpr const char* kConfigHead = R"(# A drexfs pool. Every key is explained in drexfs.yaml(5).
+
+# How safe files must be, and for how long, unless they or their directories say otherwise.
+rt: 0.999
+lifetime: 1y
+
+# scheduler: drex-sc     # `drexfs plan` compares them
+# trash: 7d              # keep deleted files this long
+# key_file: pool.key     # encrypt: run `drexfs keygen pool.key` before the first mount
+)";
+
+struct Measured {
+  meta::NodeRecord record;
+  std::optional<backends::Space> space;
+};
+
+/// A JSON string is a YAML one.
+std::string yaml_string(const std::string& text) {
+  if (config::as_utf8(text) != text)
+    throw BadInput(config::in_quotes(text) + " is not UTF-8, as a config must be");
+  return Json(text).dump();
+}
+
+/// Checks the folders as a mount would.
+config::Config config_for(const Arguments& arguments) {
+  std::string text = "nodes:\n";
+  for (const std::string& path : arguments.paths) {
+    text += fmt::format("  - path: {}\n",
+                        yaml_string(config::absolute_path(path, std::filesystem::current_path())));
+  }
+  return config::parse(text, std::filesystem::absolute(arguments.output));
+}
+
+/// Leaves the folder, empty.
+Measured measure_site(const store::Site& site) {
+  const auto measured = std::make_shared<Measured>();
+  const store::Outcome outcome = store::call(
+      site.link, store::Lane::kWrite, [measured, entry = site.entry](auto& backend, auto& tick) {
+        if (store::read_marker_text(backend)) throw Error(EEXIST, "it is a node of a pool already");
+        backend.create(kProbeFolder);
+        store::measure_node(backend, entry, kProbeFolder, measured->record, tick);
+        std::filesystem::remove(entry.address.path + "/" + kProbeFolder);
+        measured->space = backend.space();
+      });
+  if (outcome.error != 0) {
+    throw Error(outcome.error,
+                fmt::format("{} cannot be a node: {}", site.entry.address.path, outcome.message));
+  }
+  return *measured;
+}
+
+/// For each node, the name of a domain if it shares its device, and else nothing.
+std::vector<std::string> shared_devices(const std::vector<Measured>& nodes) {
+  std::map<std::string, std::vector<std::size_t>> on_device;
+  for (std::size_t i = 0; i < nodes.size(); ++i) {
+    if (nodes[i].space && !nodes[i].space->device.empty())
+      on_device[nodes[i].space->device].push_back(i);
+  }
+  std::vector<std::string> domains(nodes.size());
+  for (int number = 0; const auto& [device, sharers] : on_device) {
+    if (sharers.size() == 1) continue;
+    ++number;
+    for (const std::size_t i : sharers) domains[i] = fmt::format("device{}", number);
+  }
+  return domains;
+}
+
+std::string config_text(const config::Config& config, const std::vector<Measured>& nodes) {
+  std::string text = kConfigHead;
+  const std::vector<std::string> domains = shared_devices(nodes);
+  std::set<std::string> distinct(domains.begin(), domains.end());
+  distinct.erase("");
+  if (!distinct.empty()) {
+    log::warn(
+        "some of these folders share a device, and fail together: that does for a trial, but "
+        "protects nothing");
+    text +=
+        "\n# Some nodes share a device. To count that, uncomment these lines and each `domain`.\n# "
+        "domains:\n";
+    for (const std::string& domain : distinct)
+      text += fmt::format("#   {}: {{afr: 1.5%}}\n", domain);
+  }
+
+  text += "\nnodes:\n";
+  const std::vector<std::string> names = config::node_names(config);
+  for (std::size_t i = 0; i < nodes.size(); ++i) {
+    text += fmt::format(
+        "  - name: {}\n    path: {}\n    write_bandwidth: {:.1f}MB/s\n    read_bandwidth: "
+        "{:.1f}MB/s\n",
+        yaml_string(names[i]), yaml_string(config.nodes[i].address.path),
+        std::max(0.1, nodes[i].record.write_bytes_per_s / 1e6),
+        std::max(0.1, nodes[i].record.read_bytes_per_s / 1e6));
+    if (nodes[i].space) {
+      text += fmt::format("    # capacity: {}    # a quota; without one, all that is free\n",
+                          config::format_size(nodes[i].space->free_bytes));
+    }
+    text += "    # afr: 1.5%    # its annual failure rate; this is what is assumed\n";
+    if (!domains[i].empty()) text += fmt::format("    # domain: {}\n", domains[i]);
+  }
+  return text;
+}
+
+}  // namespace
+
+ExitCode init(const Arguments& arguments) {
+  if (exists(std::filesystem::symlink_status(arguments.output))) {
+    throw Error(EEXIST, config::in_quotes(arguments.output) +
+                            " exists, and is not overwritten; choose another with --output");
+  }
+  if (arguments.paths.size() < 2)
+    throw BadInput("a pool needs at least two folders, each on a disk of its own");
+  const config::Config config = config_for(arguments);
+  std::vector<Measured> nodes;
+  for (const store::Site& site : store::open_sites(config, {})) nodes.push_back(measure_site(site));
+
+  const Descriptor file = Descriptor::open(arguments.output, O_WRONLY | O_CREAT | O_EXCL, 0644);
+  file.write_all(config_text(config, nodes));
+  file.sync();
+  say(fmt::format("Wrote {}. Mount the pool with: drexfs mount MNT --config {}", arguments.output,
+                  shell_word(arguments.output)));
+  return kDone;
+}
+
+}  // namespace drex::cli

@@ -1,0 +1,62 @@
+#include <sys/wait.h>
+
+#include <array>
+
+#include "fs/cli/daemon.hpp"
+#include "fs/descriptor.hpp"
+#include "fs/log.hpp"
+
+namespace drex::cli {
+namespace {
+
+/// Lets go of the terminal and the caller's folder, and of any pipe that the caller waits on.
+void detach() {
+  log::to_terminal(log::Level::kOff);
+  const Descriptor nothing = Descriptor::open("/dev/null", O_RDWR);
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
+    ::dup2(nothing.get(), stream);
+  if (::chdir("/") != 0) throw_errno("cannot leave the working directory");
+}
+
+/// The daemon writes a byte once it serves. Until then its errors go to our terminal.
+ExitCode await_daemon(pid_t daemon, const Descriptor& from_daemon) {
+  if (!from_daemon.read_up_to(1).empty()) return kDone;
+  int status = 0;
+  ::waitpid(daemon, &status, 0);
+  if (WIFEXITED(status) && WEXITSTATUS(status) != kDone)
+    return static_cast<ExitCode>(WEXITSTATUS(status));
+  throw Error(EIO, "the daemon ended before the mount was ready");
+}
+
+}  // namespace
+
+ExitCode mount(const Arguments& arguments) {
+  // A closed standard stream's number would go to the database, and a log line into it.
+  while (Descriptor spare{::open("/dev/null", O_RDWR)}) {
+    if (spare.get() > STDERR_FILENO) break;
+    static_cast<void>(spare.release());
+  }
+  if (arguments.foreground) {
+    log::to_terminal(log::Level::kInfo);
+    return run_daemon(arguments, [] {});
+  }
+
+  ::closefrom(STDERR_FILENO + 1);
+  std::array<int, 2> ends{};
+  if (::pipe2(ends.data(), O_CLOEXEC) != 0) throw_errno("cannot make a pipe");
+  const Descriptor from_daemon(ends[0]);
+  Descriptor to_parent(ends[1]);
+  const pid_t daemon = ::fork();
+  if (daemon < 0) throw_errno("cannot start the daemon");
+  if (daemon > 0) {
+    to_parent = {};
+    return await_daemon(daemon, from_daemon);
+  }
+  ::setsid();
+  return run_daemon(arguments, [&] {
+    detach();
+    to_parent.write_all("!");
+  });
+}
+
+}  // namespace drex::cli

@@ -1,0 +1,99 @@
+#include <fmt/format.h>
+
+#include "fs/cli/commands.hpp"
+#include "fs/cli/planning.hpp"
+#include "fs/cli/terminal.hpp"
+#include "fs/config/values.hpp"
+#include "fs/control/reports.hpp"
+#include "sched/limits.hpp"
+#include "sched/registry.hpp"
+
+namespace drex::cli {
+namespace {
+
+Json plan_with(PlannedPool& planned, const meta::Policy& policy, std::uint64_t size) {
+  const sched::Pool pool = planned.placer().open_pool(planned.roster());
+  const double best =
+      sched::best_reachable_loss(pool, policy.scheduler, config::to_years(policy.lifetime));
+  const std::uint64_t usable = planned.placer().usable_bytes(pool, policy);
+  Json result = {{"scheduler", policy.scheduler},
+                 {"reachable", best <= policy.max_loss},
+                 {"fits", false},
+                 {"usable_bytes", usable},
+                 {"best_rt", 1 - best},
+                 {"best_loss_probability", best}};
+  try {
+    const std::uint64_t piece = std::min(size, store::kPieceBytes);
+    const meta::Layout layout = planned.placer().foresee(
+        planned.roster(), {.policy = policy, .file_bytes = size, .growing = size > piece}, piece);
+    result.update({{"fits", size == piece || size <= usable},
+                   {"k", layout.data_shards},
+                   {"p", layout.parity_shards()},
+                   {"nodes", planned.roster().names_in(layout)},
+                   {"overhead", static_cast<double>(layout.shards()) / layout.data_shards},
+                   {"loss_probability", store::loss_of(planned.roster(), {&layout, 1}, policy)}});
+  } catch (const Error&) {
+    // "reachable" and "fits" say why.
+  }
+  return result;
+}
+
+void print_plan(const Json& report) {
+  say(fmt::format("A file of {} at {}, on these nodes when empty:",
+                  config::format_size(report["size"]), target_text(report)));
+  say("");
+  Table table({"SCHEDULER", "LAYOUT", ">OVERHEAD", ">RELIABILITY", ">POOL HOLDS", "NODES"});
+  for (const Json& result : report["results"]) {
+    const Table::Cell name{result["scheduler"], result["scheduler"] == report["scheduler"]
+                                                    ? Tone::kHeading
+                                                    : Tone::kPlain};
+    const std::string holds = config::format_size(result["usable_bytes"]);
+    const double best = result["best_loss_probability"];
+    if (result["fits"]) {
+      table.add(
+          {name,
+           {result["k"].dump() + "+" + result["p"].dump()},
+           {fmt::format("{:.2f}x", result["overhead"].get<double>())},
+           {config::format_nines(result["loss_probability"])},
+           {holds},
+           {fmt::to_string(fmt::join(result["nodes"].get<std::vector<std::string>>(), ","))}});
+    } else if (result["reachable"]) {
+      table.add({name, {"-"}, {"-"}, {"-"}, {holds}, {"no room for it", Tone::kBad}});
+    } else {
+      const std::string why =
+          best >= 1 ? "needs more nodes"
+                    : fmt::format("out of reach; the best reachable is {} ({})",
+                                  config::format_rt(best), config::format_nines(best));
+      table.add({name, {"-"}, {"-"}, {"-"}, {"-"}, {why, Tone::kBad}});
+    }
+  }
+  table.print();
+}
+
+}  // namespace
+
+ExitCode plan(const Arguments& arguments) {
+  const config::Config config = config::load(arguments.config);
+  const std::uint64_t size = config::parse_size(arguments.size);
+  meta::Policy policy = config.default_policy();
+  if (arguments.rt) policy.max_loss = config::parse_max_loss(*arguments.rt);
+  if (arguments.lifetime) policy.lifetime = config::parse_lifetime(*arguments.lifetime);
+
+  Json report = {{"size", size}};
+  report.update(control::policy_report(policy));
+  std::vector<std::string> schedulers = sched::scheduler_names();
+  if (std::ranges::find(schedulers, policy.scheduler) == schedulers.end())
+    schedulers.push_back(policy.scheduler);
+  PlannedPool planned(config);
+  for (const std::string& scheduler : schedulers) {
+    policy.scheduler = scheduler;
+    report["results"].push_back(plan_with(planned, policy, size));
+  }
+  arguments.json ? print_json(report) : print_plan(report);
+  return std::ranges::any_of(report["results"],
+                             [](const Json& result) { return result["fits"] == true; })
+             ? kDone
+             : kDegraded;
+}
+
+}  // namespace drex::cli

@@ -1,0 +1,112 @@
+#include "sched/sim/simulate.hpp"
+
+#include <fmt/core.h>
+
+#include <filesystem>
+#include <fstream>
+#include <sstream>
+
+#include "fs/cli/commands.hpp"
+#include "fs/cli/planning.hpp"
+#include "fs/config/text.hpp"
+#include "fs/config/values.hpp"
+#include "fs/error.hpp"
+
+namespace drex::cli {
+namespace {
+
+namespace sim = sched::sim;
+
+constexpr std::size_t kLongestCsv = 1 << 30;
+
+sim::NodeSet load_nodes(const std::string& path) {
+  if (path.empty()) return sim::example_nodes();
+  const std::string text = config::read_text_file(path, kLongestCsv);
+  const std::string extension =
+      config::normalised(std::filesystem::path(path).extension().string());
+  if (extension != ".yaml" && extension != ".yml" &&
+      ("\n" + text).find("\nnodes:") == std::string::npos) {
+    return sim::parse_nodes(text, path);
+  }
+  PlannedPool planned(config::load(path));
+  sim::NodeSet nodes{.label = path, .pool = planned.placer().open_pool(planned.roster())};
+  for (const store::Node& node : planned.roster().nodes) {
+    sched::Node& modelled = nodes.pool.nodes[nodes.names.size()];
+    modelled.capacity_bytes = node.entry.capacity.value_or(modelled.free_bytes);
+    nodes.names.push_back(node.name());
+  }
+  return nodes;
+}
+
+sim::Trace load_trace(const Arguments::Simulation& given) {
+  if (given.trace.empty()) return sim::synthetic_trace(given.workload, given.seed);
+  if (!std::filesystem::is_directory(given.trace)) {
+    return sim::parse_trace(config::read_text_file(given.trace, kLongestCsv), given.trace);
+  }
+  std::map<std::filesystem::path, std::uint64_t> files;
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(given.trace)) {
+    if (!entry.is_symlink() && entry.is_regular_file()) files[entry.path()] = entry.file_size();
+  }
+  std::vector<std::uint64_t> sizes;
+  sizes.reserve(files.size());
+  for (const auto& [path, size] : files) sizes.push_back(size);
+  return sim::trace_of_sizes(sizes, given.trace);
+}
+
+sim::Experiment design_experiment(const Arguments& arguments) {
+  const Arguments::Simulation& given = arguments.simulation;
+  sim::Experiment experiment{.nodes = load_nodes(given.nodes),
+                             .trace = load_trace(given),
+                             .repeat = given.repeat,
+                             .seed = given.seed};
+  if (arguments.rt && config::normalised(*arguments.rt) == "random") {
+    experiment.max_loss.reset();
+  } else if (arguments.rt) {
+    experiment.max_loss = config::parse_max_loss(*arguments.rt);
+  }
+  if (arguments.lifetime)
+    experiment.years = config::to_years(config::parse_lifetime(*arguments.lifetime));
+  if (arguments.scheduler && config::normalised(*arguments.scheduler) != "all") {
+    experiment.schedulers.clear();
+    std::istringstream names(*arguments.scheduler);
+    for (std::string name; std::getline(names, name, ',');)
+      experiment.schedulers.push_back(config::parse_scheduler(name));
+  }
+  if (given.codec_cost == "measured")
+    experiment.codec_cost = store::measure_codec_cost(codec::Engine::kJerasure);
+  experiment.random_failures = given.failures == "random";
+  if (!given.failures.empty() && !experiment.random_failures) {
+    experiment.failures = sim::parse_failures(config::read_text_file(given.failures, kLongestCsv),
+                                              given.failures, experiment.nodes);
+  }
+  // Schedulers differ only once the pool fills, and an example is there to show how they differ.
+  const bool example = given.nodes.empty() || given.trace.empty();
+  experiment.scale = given.scale ? *given.scale : example ? sim::scale_to_fill(experiment) : 1;
+  return experiment;
+}
+
+/// Calls `write` with the file, or with null if there is no path.
+template <typename Write>
+void with_output(const std::string& path, Write write) {
+  if (path.empty()) return write(nullptr);
+  std::ofstream file(path);
+  if (file) write(&file);
+  if (!file.flush()) throw_errno("cannot write " + config::in_quotes(path));
+}
+
+}  // namespace
+
+ExitCode simulate(const Arguments& arguments) {
+  const sim::Experiment experiment = design_experiment(arguments);
+  sim::Results results;
+  with_output(arguments.simulation.decisions,
+              [&](std::ostream* out) { results = sim::simulate(experiment, out); });
+  with_output(arguments.simulation.report, [&](std::ostream* out) {
+    if (out != nullptr) *out << sim::render_report(experiment, results);
+  });
+  fmt::print("{}", arguments.json ? sim::render_json(experiment, results)
+                                  : sim::render_table(experiment, results));
+  return kDone;
+}
+
+}  // namespace drex::cli

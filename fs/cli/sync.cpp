@@ -1,0 +1,11 @@
+#include "fs/cli/client.hpp"
+
+namespace drex::cli {
+
+ExitCode sync(const Arguments& arguments) {
+  write_back_mappings(arguments.path);
+  run_on_mount(arguments, {{"command", "sync"}}, [](const Json& /*report*/) {});
+  return kDone;
+}
+
+}  // namespace drex::cli

@@ -1,0 +1,42 @@
+#include <poll.h>
+#include <sys/syscall.h>
+
+#include "fs/cli/client.hpp"
+#include "fs/fuse/unmount.hpp"
+
+namespace drex::cli {
+namespace {
+
+/// A thread that is stuck on a node can keep a daemon that has finished from exiting.
+constexpr int kExitPatienceMs = 2000;
+
+}  // namespace
+
+ExitCode umount(const Arguments& arguments) {
+  const store::Mounted mount = mount_of(arguments.path);
+  if (mount.mount_point != fuse::real_mount_point(arguments.path)) {
+    throw BadInput(config::in_quotes(arguments.path) + " is inside a mount; name the mount point");
+  }
+  const auto channel = control::Channel::connect(mount.state_dir);
+  if (!channel || !channel->send({{"command", "umount"}})) {
+    fuse::unmount(mount.mount_point, fuse::Unmount::kIfIdle);
+    throw Error(
+        ENOTCONN,
+        "unmounted, but the daemon did not answer; what it had not synced, the next mount will");
+  }
+  const Descriptor daemon(static_cast<int>(::syscall(SYS_pidfd_open, channel->peer().pid, 0)));
+  if (const auto greeting = channel->receive(); !greeting || !greeting->contains("progress")) {
+    static_cast<void>(result_of(greeting));
+  }
+
+  fuse::unmount(mount.mount_point, fuse::Unmount::kIfIdle);
+  channel->send({{"unmounted", true}});
+  const std::optional<Json> last = channel->receive();
+  pollfd exit{daemon.get(), POLLIN};
+  if (daemon) ::poll(&exit, 1, kExitPatienceMs);
+  const Json report = result_of(last);
+  if (arguments.json) print_json(report);
+  return kDone;
+}
+
+}  // namespace drex::cli

@@ -1,0 +1,179 @@
+#include "fs/config/text.hpp"
+
+#include <fmt/core.h>
+#include <iconv.h>
+
+#include <algorithm>
+#include <charconv>
+#include <memory>
+#include <numeric>
+#include <vector>
+
+#include "fs/config/values.hpp"
+#include "fs/descriptor.hpp"
+
+namespace drex::config {
+namespace {
+
+using namespace std::string_view_literals;
+
+/// The length of the valid UTF-8 character that starts `text`, or 0.
+std::size_t character_length(std::string_view text) {
+  const auto byte = [&](std::size_t i) { return static_cast<unsigned char>(text[i]); };
+  if (byte(0) < 0x80) return 1;
+  const std::size_t length = byte(0) >= 0xf0 ? 4 : byte(0) >= 0xe0 ? 3 : 2;
+  if (byte(0) < 0xc2 || byte(0) > 0xf4 || text.size() < length) return 0;
+  char32_t code = byte(0) & (0x7fU >> length);
+  for (std::size_t i = 1; i < length; ++i) {
+    if ((byte(i) & 0xc0) != 0x80) return 0;
+    code = code << 6 | (byte(i) & 0x3fU);
+  }
+  const char32_t least = length == 4 ? 0x10000 : length == 3 ? 0x800 : 0x80;
+  const bool surrogate = code >= 0xd800 && code <= 0xdfff;
+  return code < least || code > 0x10ffff || surrogate ? 0 : length;
+}
+
+bool is_control(std::string_view character) {
+  return character < " " || character == "\x7f" ||
+         (character >= "\xc2\x80" && character <= "\xc2\x9f");
+}
+
+std::string escaped(std::string_view text, bool controls) {
+  std::string out;
+  while (!text.empty()) {
+    const std::size_t length = character_length(text);
+    const std::string_view character = text.substr(0, std::max<std::size_t>(length, 1));
+    if (length == 0 || (controls && is_control(character))) {
+      for (const char c : character) out += fmt::format("\\x{:02x}", static_cast<unsigned char>(c));
+    } else {
+      out += character;
+    }
+    text.remove_prefix(character.size());
+  }
+  return out;
+}
+
+const char* encoding_of(std::string_view bytes) {
+  if (bytes.starts_with("\xff\xfe\0\0"sv) || bytes.starts_with("\0\0\xfe\xff"sv)) return "UTF-32";
+  if (bytes.starts_with("\xff\xfe") || bytes.starts_with("\xfe\xff")) return "UTF-16";
+  if (bytes.size() >= 2 && bytes[0] == '\0') return "UTF-16BE";
+  if (bytes.size() >= 2 && bytes[1] == '\0') return "UTF-16LE";
+  return as_utf8(bytes) == bytes ? "UTF-8" : "WINDOWS-1252";
+}
+
+std::string converted_to_utf8(std::string bytes) {
+  const char* encoding = encoding_of(bytes);
+  const std::unique_ptr<void, int (*)(iconv_t)> converter(::iconv_open("UTF-8", encoding),
+                                                          ::iconv_close);
+  std::string text(bytes.size() * 3, '\0');
+  char* in = bytes.data();
+  char* out = text.data();
+  std::size_t in_left = bytes.size();
+  std::size_t out_left = text.size();
+  if (::iconv(converter.get(), &in, &in_left, &out, &out_left) == static_cast<std::size_t>(-1)) {
+    throw BadInput(fmt::format("it is neither UTF-8 nor {} text; save it as UTF-8", encoding));
+  }
+  text.resize(text.size() - out_left);
+  return text;
+}
+
+std::string with_plain_line_ends(std::string_view text) {
+  std::string out;
+  out.reserve(text.size());
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    if (text[i] == '\r' && text.substr(i + 1).starts_with('\n')) continue;
+    out += text[i] == '\r' ? '\n' : text[i];
+  }
+  return out;
+}
+
+std::size_t edit_distance(std::string_view a, std::string_view b) {
+  std::vector<std::size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j < row.size(); ++j) {
+      const std::size_t substitute = diagonal + (letter == b[j - 1] ? 0 : 1);
+      diagonal = std::exchange(row[j], std::min({substitute, row[j] + 1, row[j - 1] + 1}));
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+std::string read_text_file(const std::string& path, std::size_t limit) {
+  try {
+    const Descriptor file(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    if (!file) throw_errno("cannot open it");
+    std::string bytes = file.read_up_to(limit + 1);
+    if (bytes.size() > limit) {
+      throw BadInput(fmt::format("it is larger than the limit of {}", format_size(limit)));
+    }
+    constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+    if (bytes.starts_with(kByteOrderMark)) bytes.erase(0, kByteOrderMark.size());
+    return with_plain_line_ends(converted_to_utf8(std::move(bytes)));
+  } catch (const std::system_error& error) {
+    throw BadInput(fmt::format("{}: {}", path, error.what()));
+  }
+}
+
+std::string as_utf8(std::string_view text) {
+  return escaped(text, false);
+}
+
+std::string printable(std::string_view text) {
+  return escaped(text, true);
+}
+
+std::string in_quotes(std::string_view text) {
+  constexpr std::size_t kLongest = 400;
+  return "\"" + printable(text.substr(0, kLongest)) + (text.size() > kLongest ? "...\"" : "\"");
+}
+
+std::string normalised(std::string_view text) {
+  constexpr std::string_view kBlanks = " \t\r\n\0"sv;
+  std::string out(text);
+  for (const std::string_view no_break_space : {"\xc2\xa0", "\xe2\x80\xaf"}) {
+    for (std::size_t at = 0; (at = out.find(no_break_space, at)) != std::string::npos;) {
+      out.replace(at, no_break_space.size(), " ");
+    }
+  }
+  out.erase(out.find_last_not_of(kBlanks) + 1);
+  out.erase(0, out.find_first_not_of(kBlanks));
+  for (char& c : out) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return out;
+}
+
+std::optional<std::string_view> closest(std::string_view word,
+                                        std::span<const std::string_view> choices) {
+  const std::string plain = normalised(word.substr(0, 64));
+  std::optional<std::string_view> best;
+  std::size_t least = plain.size() / 3 + 2;
+  for (const std::string_view choice : choices) {
+    if (const std::size_t distance = edit_distance(plain, choice); distance < least) {
+      least = distance;
+      best = choice;
+    }
+  }
+  return best;
+}
+
+std::string to_hex(std::span<const std::byte> bytes) {
+  std::string hex;
+  for (const std::byte byte : bytes) hex += fmt::format("{:02x}", std::to_integer<int>(byte));
+  return hex;
+}
+
+bool from_hex(std::string_view hex, std::span<std::byte> bytes) {
+  if (hex.size() != 2 * bytes.size()) return false;
+  for (std::size_t i = 0; i < bytes.size(); ++i) {
+    const char* digits = &hex[2 * i];
+    unsigned char value = 0;
+    if (std::from_chars(digits, digits + 2, value, 16).ptr != digits + 2) return false;
+    bytes[i] = std::byte{value};
+  }
+  return true;
+}
+
+}  // namespace drex::config

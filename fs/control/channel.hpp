@@ -1,0 +1,40 @@
+#pragma once
+
+#include <sys/socket.h>
+
+#include <nlohmann/json.hpp>
+#include <optional>
+#include <string>
+
+#include "fs/descriptor.hpp"
+
+// The wire between a command and the daemon: a Unix socket in state_dir. A request gets any number
+// of {"progress"} messages, and then one {"result"} or {"error", "errno"}.
+
+namespace drex::control {
+
+using Json = nlohmann::ordered_json;
+
+/// Messages are CBOR, in which a string may hold any bytes, after their length.
+class Channel {
+ public:
+  explicit Channel(Descriptor socket) : socket_(std::move(socket)) {}
+
+  /// Nothing if no daemon listens there. Throws EACCES for anyone but its user and root.
+  [[nodiscard]] static std::optional<Channel> connect(const std::string& state_dir);
+
+  /// False if the other end has gone.
+  bool send(const Json& message) const;
+  [[nodiscard]] std::optional<Json> receive() const;
+  [[nodiscard]] ucred peer() const;
+  /// Makes receive() return, also in another thread.
+  void stop_receiving() const { ::shutdown(socket_.get(), SHUT_RD); }
+
+ private:
+  Descriptor socket_;
+};
+
+/// Replaces any socket that was left in state_dir.
+[[nodiscard]] Descriptor listen_in(const std::string& state_dir);
+
+}  // namespace drex::control

@@ -1,0 +1,139 @@
+#include "fs/control/commands.hpp"
+
+#include "fs/config/values.hpp"
+#include "fs/control/reports.hpp"
+#include "fs/log.hpp"
+#include "fs/upkeep/rebalance.hpp"
+#include "fs/upkeep/retire.hpp"
+#include "fs/vfs/deletion.hpp"
+#include "fs/vfs/retarget.hpp"
+
+namespace drex::control {
+namespace {
+
+Json with_files(upkeep::Pool& pool, Json report) {
+  report["files"] = health_report(pool.store());
+  return report;
+}
+
+Json sync_command(const Daemon& daemon, const Request& /*request*/) {
+  daemon.pool.sync();
+  return Json::object();
+}
+
+Json status_command(const Daemon& daemon, const Request& /*request*/) {
+  store::Nodes& nodes = daemon.pool.store().nodes();
+  nodes.refresh();
+  nodes.refresh_space(true);
+  return status_report(daemon);
+}
+
+Json info_command(const Daemon& daemon, const Request& request) {
+  if (request.message.at("refresh")) daemon.pool.store().nodes().refresh();
+  return file_report(vfs::describe_file(daemon.pool.fs(), request.message.at("inode")));
+}
+
+Json set_command(const Daemon& daemon, const Request& request) {
+  vfs::Filesystem& fs = daemon.pool.fs();
+  const meta::InodeId inode = request.message.at("inode");
+  vfs::PolicyChange change;
+  for (const auto& [name, value] : request.message.at("xattrs").items()) {
+    change[vfs::policy_key(name).value()] = value.get<std::string>();
+  }
+  try {
+    vfs::change_policy(fs, request.caller, inode, change, request.pace);
+  } catch (const Error& error) {
+    log::error("cannot set the target of {}: {}", upkeep::path_for_report(fs.store, inode),
+               error.what());
+    throw;
+  }
+  fs.listeners.attributes_changed(inode);
+  return file_report(vfs::describe_file(fs, inode));
+}
+
+Json scrub_command(const Daemon& daemon, const Request& request) {
+  using Kind = upkeep::Scrub::Kind;
+  upkeep::Pool& pool = daemon.pool;
+  pool.store().nodes().refresh();
+  const bool repair = request.message.at("repair") && !pool.store().read_only();
+  upkeep::Scrub scrub(pool.workshop(), repair ? Kind::kAsked : Kind::kCheckOnly);
+  for (upkeep::Courtesy courtesy(pool.fs()); scrub.step(request.pace);) courtesy.give_way();
+  return with_files(pool, scrub_report(scrub.report()));
+}
+
+Json repair_command(const Daemon& daemon, const Request& request) {
+  return with_files(daemon.pool, repair_report(daemon.pool.repair_now(request.pace)));
+}
+
+template <auto kRetire>
+Json retire_command(const Daemon& daemon, const Request& request) {
+  const std::string name = request.message.at("node");
+  return with_files(daemon.pool,
+                    repair_report(kRetire(daemon.pool.workshop(), name, request.pace)));
+}
+
+Json reload_command(const Daemon& daemon, const Request& /*request*/) {
+  daemon.pool.reload();
+  return status_report(daemon);
+}
+
+Json rebalance_command(const Daemon& daemon, const Request& request) {
+  store::Store& store = daemon.pool.store();
+  const auto used = [&] {
+    std::int64_t bytes = 0;
+    for (const auto& room : store.space().rooms(*store.roster()))
+      bytes += static_cast<std::int64_t>(room.used);
+    return bytes;
+  };
+  store.nodes().refresh();
+  daemon.pool.sync();
+  const std::int64_t before = used();
+  const std::int64_t moved = upkeep::rebalance(daemon.pool.workshop(), request.pace);
+  daemon.pool.sync_commits();
+  return with_files(daemon.pool, {{"files_moved", moved},
+                                  {"bytes_freed", std::max<std::int64_t>(before - used(), 0)}});
+}
+
+Json trash_list_command(const Daemon& daemon, const Request& /*request*/) {
+  Json items = Json::array();
+  for (const vfs::TrashItem& item : vfs::list_trash(daemon.pool.fs())) {
+    items.push_back(
+        {{"path", item.path}, {"size", item.size}, {"deleted", config::format_time(item.deleted)}});
+  }
+  return items;
+}
+
+Json trash_restore_command(const Daemon& daemon, const Request& request) {
+  return {{"files_restored", vfs::restore(daemon.pool.fs(), request.message.at("path"))}};
+}
+
+Json trash_empty_command(const Daemon& daemon, const Request& /*request*/) {
+  return {{"files_deleted", vfs::empty_trash(daemon.pool.fs())}};
+}
+
+}  // namespace
+
+Json run_command(const Daemon& daemon, const Request& request) {
+  static const std::map<std::string, Json (*)(const Daemon&, const Request&)> commands = {
+      {"sync", sync_command},
+      {"status", status_command},
+      {"info", info_command},
+      {"set", set_command},
+      {"scrub", scrub_command},
+      {"repair", repair_command},
+      {"node fail", retire_command<upkeep::fail_node>},
+      {"node drain", retire_command<upkeep::drain_node>},
+      {"reload", reload_command},
+      {"rebalance", rebalance_command},
+      {"trash list", trash_list_command},
+      {"trash restore", trash_restore_command},
+      {"trash empty", trash_empty_command},
+  };
+  const auto command = commands.find(request.message.at("command"));
+  if (command == commands.end()) {
+    throw Error(ENOSYS, "the running daemon is older than this command; mount the pool again");
+  }
+  return command->second(daemon, request);
+}
+
+}  // namespace drex::control

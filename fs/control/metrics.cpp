@@ -1,0 +1,138 @@
+#include "fs/control/metrics.hpp"
+
+#include <fmt/core.h>
+#include <httplib.h>
+
+#include "fs/control/reports.hpp"
+
+namespace drex::control {
+namespace {
+
+class Exposition {
+ public:
+  /// Those whose names end in _total are counters.
+  void family(std::string_view name, std::string_view help) {
+    name_ = name;
+    text_ += fmt::format("# HELP drexfs_{0} {1}\n# TYPE drexfs_{0} {2}\n", name, help,
+                         name.ends_with("_total") ? "counter" : "gauge");
+  }
+
+  void sample(const Json& value, const std::string& labels = "") {
+    text_ += fmt::format("drexfs_{}{} {}\n", name_, labels.empty() ? "" : "{" + labels + "}",
+                         value.is_boolean() ? (value ? "1" : "0") : value.dump());
+  }
+
+  void single(std::string_view name, std::string_view help, const Json& value) {
+    family(name, help);
+    sample(value);
+  }
+
+  [[nodiscard]] const std::string& text() const { return text_; }
+
+ private:
+  std::string name_;
+  std::string text_;
+};
+
+std::string label(std::string_view name, std::string_view value) {
+  std::string escaped;
+  for (const char c : config::printable(value)) {
+    if (c == '"' || c == '\\') escaped += '\\';
+    escaped += c;
+  }
+  return fmt::format("{}=\"{}\"", name, escaped);
+}
+
+void add_node_metrics(Exposition& out, const Json& nodes) {
+  const auto of = [](const Json& node) { return label("node", node["name"].get<std::string>()); };
+  out.family("node_state", "1 for the state that the node is in.");
+  for (const Json& node : nodes) {
+    for (const char* state : {"online", "offline", "failed", "draining"}) {
+      out.sample(node["state"] == state, of(node) + "," + label("state", state));
+    }
+  }
+  const auto each = [&](const char* name, const char* key, const char* help) {
+    out.family(name, help);
+    for (const Json& node : nodes) out.sample(node[key], of(node));
+  };
+  each("node_read_only", "read_only", "1 if the node answers but fails writes.");
+  each("node_capacity_bytes", "capacity", "The node's quota, or the size of its filesystem.");
+  each("node_used_bytes", "used", "What shards and metadata copies take on the node.");
+  each("node_free_bytes", "free", "What the node can still take.");
+  each("node_repairs_total", "repairs", "Shards on the node that were damaged and rebuilt.");
+}
+
+void add_link_metrics(Exposition& out, store::Store& store) {
+  const auto roster = store.roster();
+  const std::vector<store::Site> sites = store.nodes().sites();
+  const auto each = [&](const char* name, const char* help, auto value) {
+    out.family(name, help);
+    for (const store::Node& node : roster->nodes) {
+      const auto site = std::ranges::find_if(
+          sites, [&](const store::Site& s) { return s.entry.address.path == node.record.path; });
+      if (site != sites.end())
+        out.sample(value(site->link->counters()), label("node", node.name()));
+    }
+  };
+  each("node_requests_total", "Calls to the node.", [](auto& c) { return c.calls.load(); });
+  each("node_errors_total", "Calls to the node that failed or timed out.",
+       [](auto& c) { return c.errors.load(); });
+  each("node_request_seconds_total", "Time in calls to the node; over their number, its latency.",
+       [](auto& c) { return static_cast<double>(c.busy_us) / 1e6; });
+}
+
+}  // namespace
+
+std::string render_metrics(const Daemon& daemon) {
+  const Json status = status_report(daemon);
+  const Json& background = status["background"];
+  Exposition out;
+  add_node_metrics(out, status["nodes"]);
+  add_link_metrics(out, daemon.pool.store());
+  out.family("files", "Files by health.");
+  for (const auto& [health, files] : status["files"].items())
+    out.sample(files, label("health", health));
+  out.single("used_bytes", "Bytes of files.", status["space"]["used"]);
+  out.single("available_bytes", "Bytes that can still be stored at the default target.",
+             status["space"]["available"]);
+  out.single("repair_backlog_files", "Files that wait for repair.", background["repair_backlog"]);
+  out.single("scrub_overdue_seconds", "How long the scheduled scrub has been due and unfinished.",
+             background["scrub_overdue_s"]);
+  out.single("read_bytes_total", "Bytes that users read.", daemon.pool.fs().bytes_read.load());
+  out.single("written_bytes_total", "Bytes that users wrote.",
+             daemon.pool.fs().bytes_written.load());
+  return out.text();
+}
+
+MetricsServer::MetricsServer(Daemon daemon, const std::string& host, int port)
+    : server_(std::make_unique<httplib::Server>()) {
+  server_->new_task_queue = [] { return new httplib::ThreadPool(2); };
+  server_->set_payload_max_length(0);
+  server_->set_keep_alive_max_count(1);
+  // The default would let two pools share the port, and each answer half the scrapes.
+  server_->set_socket_options([](int socket) {
+    const int yes = 1;
+    ::setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof(yes));
+  });
+  server_->Get(
+      "/metrics", [daemon](const httplib::Request& /*request*/, httplib::Response& response) {
+        response.set_content(render_metrics(daemon), "text/plain; version=0.0.4; charset=utf-8");
+      });
+  if (!server_->bind_to_port(host, port)) {
+    throw Error(
+        EADDRINUSE,
+        fmt::format(
+            "cannot serve metrics at {}:{}; is the port in use, or the address not this host's?",
+            host, port));
+  }
+  thread_ = std::thread([this] { server_->listen_after_bind(); });
+  // A server that is not running yet cannot be stopped.
+  while (!server_->is_running()) std::this_thread::yield();
+}
+
+MetricsServer::~MetricsServer() {
+  server_->stop();
+  thread_.join();
+}
+
+}  // namespace drex::control

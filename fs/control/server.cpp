@@ -1,0 +1,97 @@
+#include "fs/control/server.hpp"
+
+#include "fs/log.hpp"
+
+namespace drex::control {
+
+Server::Server(Daemon daemon, std::function<void()> stop_serving)
+    : daemon_(daemon),
+      stop_serving_(std::move(stop_serving)),
+      socket_(listen_in(daemon.pool.state_dir().path())),
+      acceptor_([this] { accept_clients(); }) {}
+
+Server::~Server() {
+  end_commands();
+  if (closing_) report_closed("the daemon stopped before it had synced");
+  ::shutdown(socket_.get(), SHUT_RDWR);
+  acceptor_.join();
+  for (Client& client : clients_) {
+    client.channel.stop_receiving();
+    client.thread.join();
+  }
+}
+
+void Server::end_commands() {
+  ending_ = true;
+  const std::lock_guard all_ended(commands_);
+}
+
+void Server::report_closed(const std::string& failure) {
+  closing_->set_value(failure);
+  closing_.reset();
+}
+
+void Server::accept_clients() {
+  while (true) {
+    Descriptor socket(::accept4(socket_.get(), nullptr, nullptr, SOCK_CLOEXEC));
+    if (!socket && errno == EINVAL) return;
+    if (!socket) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(100));
+      continue;
+    }
+    clients_.remove_if([](Client& client) { return client.done && (client.thread.join(), true); });
+    Client& client = clients_.emplace_back(Channel(std::move(socket)));
+    client.thread = std::thread([this, &client] {
+      serve(client.channel);
+      client.done = true;
+    });
+  }
+}
+
+void Server::serve(const Channel& channel) {
+  while (const auto request = channel.receive()) {
+    try {
+      channel.send({{"result", execute(channel, *request)}});
+    } catch (const std::exception& error) {
+      channel.send({{"error", error.what()}, {"errno", errno_of(error)}});
+    }
+  }
+}
+
+Json Server::execute(const Channel& channel, const Json& request) {
+  const ucred peer = channel.peer();
+  if (peer.uid != 0 && peer.uid != ::geteuid()) {
+    throw Error(EACCES, "only the mount's owner and root may do that");
+  }
+  if (request.at("command") == "umount") return await_unmount(channel);
+
+  const std::shared_lock running(commands_);
+  std::uint64_t done = 0;
+  auto reported = std::chrono::steady_clock::now();
+  const store::Pace pace = [&](std::uint64_t bytes) {
+    if (ending_)
+      throw Error(EINTR, "the pool is being unmounted; run this again after the next mount");
+    done += bytes;
+    const auto now = std::chrono::steady_clock::now();
+    if (now - reported < std::chrono::milliseconds(200)) return;
+    reported = now;
+    if (!channel.send({{"progress", done}})) throw Error(EINTR, "the command was interrupted");
+  };
+  pace(0);
+  return run_command(daemon_, {request, {peer.uid, peer.gid}, pace});
+}
+
+// The client hears that it is known, unmounts, and says so. If it cannot, it just leaves.
+Json Server::await_unmount(const Channel& channel) {
+  channel.send({{"progress", 0}});
+  // The mount ends by itself, unless it is also mounted elsewhere.
+  if (channel.receive() && closed_.wait_for(std::chrono::seconds(1)) != std::future_status::ready) {
+    stop_serving_();
+  } else if (!ending_) {
+    throw Error(EINTR, "the unmount was called off");
+  }
+  if (const std::string& failure = closed_.get(); !failure.empty()) throw Error(EIO, failure);
+  return Json::object();
+}
+
+}  // namespace drex::control

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <future>
+#include <list>
+#include <shared_mutex>
+#include <thread>
+
+#include "fs/control/channel.hpp"
+#include "fs/control/commands.hpp"
+
+namespace drex::control {
+
+/// Answers commands from the daemon's own user and root, each on a thread of its own.
+class Server {
+ public:
+  /// `stop_serving` ends the mount, for `drexfs umount`.
+  Server(Daemon daemon, std::function<void()> stop_serving);
+  ~Server();
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+
+  /// Interrupts the commands that are running, waits for them, and refuses any more.
+  void end_commands();
+  /// Tells those who wait for the unmount how it went: empty for well.
+  void report_closed(const std::string& failure);
+
+ private:
+  struct Client {
+    explicit Client(Channel connected) : channel(std::move(connected)) {}
+
+    Channel channel;
+    std::atomic<bool> done = false;
+    std::thread thread;
+  };
+
+  void accept_clients();
+  void serve(const Channel& channel);
+  [[nodiscard]] Json execute(const Channel& channel, const Json& request);
+  [[nodiscard]] Json await_unmount(const Channel& channel);
+
+  const Daemon daemon_;
+  const std::function<void()> stop_serving_;
+  const Descriptor socket_;
+  std::atomic<bool> ending_ = false;
+  /// Shared by each running command.
+  std::shared_mutex commands_;
+  std::optional<std::promise<std::string>> closing_{std::in_place};
+  const std::shared_future<std::string> closed_ = closing_->get_future();
+  std::list<Client> clients_;
+  std::thread acceptor_;
+};
+
+}  // namespace drex::control

@@ -1,0 +1,108 @@
+#include <fcntl.h>
+
+#include "fs/fuse/request.hpp"
+#include "fs/vfs/attributes.hpp"
+#include "fs/vfs/names.hpp"
+
+namespace drex::fuse {
+namespace {
+
+void open_handle(fuse_req_t request, meta::InodeId inode, int flags, fuse_file_info& file) {
+  Served& served = served_by(request);
+  file.fh = served.keep(std::make_unique<vfs::Handle>(served.fs, inode, flags));
+  file.noflush = (flags & (O_ACCMODE | O_TRUNC)) == O_RDONLY;
+}
+
+void on_open(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
+  answer(request, "open", inode, [&](vfs::Filesystem& fs) {
+    if ((file->flags & O_TRUNC) != 0) vfs::drop_privileges(fs, caller_of(request), id_of(inode));
+    open_handle(request, id_of(inode), file->flags, *file);
+    Served& served = served_by(request);
+    if (fuse_reply_open(request, file) != 0) served.release(file->fh);
+  });
+}
+
+void on_create(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode,
+               fuse_file_info* file) {
+  answer(request, "create in", parent, [&](vfs::Filesystem& fs) {
+    const meta::Inode inode = vfs::create(fs, caller_of(request), id_of(parent), name, {mode});
+    open_handle(request, inode.id, file->flags & ~O_TRUNC, *file);
+    Served& served = served_by(request);
+    const fuse_entry_param entry = entry_of(inode);
+    if (fuse_reply_create(request, &entry, file) == 0) return;
+    served.release(file->fh);
+    vfs::forget(fs, inode.id, 1);
+  });
+}
+
+void on_read(fuse_req_t request, fuse_ino_t inode, std::size_t size, off_t offset,
+             fuse_file_info* file) {
+  answer(request, "read", inode, [&](vfs::Filesystem& /*fs*/) {
+    const store::ReadBytes bytes =
+        handle_of(request, file).read(static_cast<std::uint64_t>(offset), size);
+    if (bytes.runs.size() >= IOV_MAX) {
+      const std::string joined = bytes.to_string();
+      fuse_reply_buf(request, joined.data(), joined.size());
+      return;
+    }
+    std::vector<iovec> runs;
+    runs.reserve(bytes.runs.size());
+    for (const store::Bytes run : bytes.runs)
+      runs.push_back({const_cast<std::byte*>(run.data()), run.size()});
+    fuse_reply_iov(request, runs.data(), static_cast<int>(runs.size()));
+  });
+}
+
+void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, std::size_t size,
+              off_t offset, fuse_file_info* file) {
+  answer(request, "write", inode, [&](vfs::Filesystem& /*fs*/) {
+    handle_of(request, file)
+        .write(static_cast<std::uint64_t>(offset), std::as_bytes(std::span(bytes, size)));
+    fuse_reply_write(request, size);
+  });
+}
+
+void on_flush(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
+  perform(request, "close", inode, [&](auto& /*fs*/) { handle_of(request, file).flush(); });
+}
+
+void on_release(fuse_req_t request, fuse_ino_t inode, fuse_file_info* file) {
+  perform(request, "close", inode, [&](auto& /*fs*/) { served_by(request).release(file->fh); });
+}
+
+void on_fsync(fuse_req_t request, fuse_ino_t inode, int /*data_only*/, fuse_file_info* file) {
+  perform(request, "sync", inode, [&](auto& /*fs*/) { handle_of(request, file).sync(); });
+}
+
+void on_fallocate(fuse_req_t request, fuse_ino_t inode, int mode, off_t offset, off_t length,
+                  fuse_file_info* file) {
+  perform(request, "allocate", inode, [&](vfs::Filesystem& /*fs*/) {
+    handle_of(request, file)
+        .allocate(mode, static_cast<std::uint64_t>(offset), static_cast<std::uint64_t>(length));
+  });
+}
+
+void on_lseek(fuse_req_t request, fuse_ino_t inode, off_t offset, int whence,
+              fuse_file_info* file) {
+  answer(request, "seek in", inode, [&](vfs::Filesystem& /*fs*/) {
+    const std::uint64_t found =
+        handle_of(request, file).seek(static_cast<std::uint64_t>(offset), whence);
+    fuse_reply_lseek(request, static_cast<off_t>(found));
+  });
+}
+
+}  // namespace
+
+void add_file_operations(fuse_lowlevel_ops& operations) {
+  operations.open = on_open;
+  operations.create = on_create;
+  operations.read = on_read;
+  operations.write = on_write;
+  operations.flush = on_flush;
+  operations.release = on_release;
+  operations.fsync = on_fsync;
+  operations.fallocate = on_fallocate;
+  operations.lseek = on_lseek;
+}
+
+}  // namespace drex::fuse

@@ -1,0 +1,112 @@
+#include "fs/fuse/request.hpp"
+#include "fs/vfs/names.hpp"
+#include "fs/vfs/rename.hpp"
+
+namespace drex::fuse {
+namespace {
+
+void on_lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
+  answer(request, "look into", parent, [&](vfs::Filesystem& fs) {
+    if (const auto inode = vfs::lookup(fs, id_of(parent), name))
+      return reply_entry(request, *inode);
+    const fuse_entry_param absent{.entry_timeout = kCacheSeconds};
+    fuse_reply_entry(request, &absent);
+  });
+}
+
+void on_forget(fuse_req_t request, fuse_ino_t inode, std::uint64_t lookups) {
+  vfs::forget(served_by(request).fs, id_of(inode), lookups);
+  fuse_reply_none(request);
+}
+
+void make_inode(fuse_req_t request, fuse_ino_t parent, const char* name,
+                const vfs::NewInode& fresh) {
+  answer(request, "create in", parent, [&](vfs::Filesystem& fs) {
+    reply_entry(request, vfs::create(fs, caller_of(request), id_of(parent), name, fresh));
+  });
+}
+
+void on_mknod(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, dev_t device) {
+  make_inode(request, parent, name, {mode, device});
+}
+
+void on_mkdir(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode) {
+  make_inode(request, parent, name, {S_IFDIR | mode});
+}
+
+void on_symlink(fuse_req_t request, const char* target, fuse_ino_t parent, const char* name) {
+  make_inode(request, parent, name, {.mode = S_IFLNK | ACCESSPERMS, .symlink = target});
+}
+
+void on_link(fuse_req_t request, fuse_ino_t inode, fuse_ino_t parent, const char* name) {
+  answer(request, "link", inode, [&](vfs::Filesystem& fs) {
+    reply_entry(request, vfs::link(fs, id_of(inode), id_of(parent), name));
+  });
+}
+
+void on_unlink(fuse_req_t request, fuse_ino_t parent, const char* name) {
+  perform(request, "delete in", parent, [&](auto& fs) { vfs::unlink(fs, id_of(parent), name); });
+}
+
+void on_rmdir(fuse_req_t request, fuse_ino_t parent, const char* name) {
+  perform(request, "delete in", parent,
+          [&](auto& fs) { vfs::remove_directory(fs, id_of(parent), name); });
+}
+
+void on_rename(fuse_req_t request, fuse_ino_t parent, const char* name, fuse_ino_t new_parent,
+               const char* new_name, unsigned flags) {
+  perform(request, "rename in", parent, [&](vfs::Filesystem& fs) {
+    vfs::rename(fs, caller_of(request), {id_of(parent), name}, {id_of(new_parent), new_name},
+                flags);
+  });
+}
+
+/// Tells the kernel not to ask again: a listing needs no state, and it may then cache them.
+void on_opendir(fuse_req_t request, fuse_ino_t /*inode*/, fuse_file_info* /*file*/) {
+  fuse_reply_err(request, ENOSYS);
+}
+
+template <bool kPlus>
+void on_readdir(fuse_req_t request, fuse_ino_t inode, std::size_t size, off_t cookie,
+                fuse_file_info* /*file*/) {
+  answer(request, "list", inode, [&](vfs::Filesystem& fs) {
+    std::vector<char> buffer(size);
+    std::size_t used = 0;
+    vfs::list(fs, id_of(inode), cookie, kPlus, [&](const auto& name, const auto& found, auto next) {
+      const fuse_entry_param entry = entry_of(found);
+      char* const at = buffer.data() + used;
+      const std::size_t needed =
+          kPlus ? fuse_add_direntry_plus(request, at, size - used, name.c_str(), &entry, next)
+                : fuse_add_direntry(request, at, size - used, name.c_str(), &entry.attr, next);
+      if (needed > size - used) return false;
+      used += needed;
+      return true;
+    });
+    fuse_reply_buf(request, buffer.data(), used);
+  });
+}
+
+void on_fsyncdir(fuse_req_t request, fuse_ino_t inode, int /*data_only*/,
+                 fuse_file_info* /*file*/) {
+  perform(request, "sync", inode, [](vfs::Filesystem& fs) { fs.durability.ship(); });
+}
+
+}  // namespace
+
+void add_name_operations(fuse_lowlevel_ops& operations) {
+  operations.lookup = on_lookup;
+  operations.forget = on_forget;
+  operations.mknod = on_mknod;
+  operations.mkdir = on_mkdir;
+  operations.symlink = on_symlink;
+  operations.link = on_link;
+  operations.unlink = on_unlink;
+  operations.rmdir = on_rmdir;
+  operations.rename = on_rename;
+  operations.opendir = on_opendir;
+  operations.readdir = on_readdir<false>;
+  operations.readdirplus = on_readdir<true>;
+  operations.fsyncdir = on_fsyncdir;
+}
+
+}  // namespace drex::fuse

@@ -1,0 +1,97 @@
+#include "fs/fuse/request.hpp"
+
+#include <algorithm>
+
+#include "fs/log.hpp"
+#include "fs/vfs/names.hpp"
+#include "meta/tree.hpp"
+
+namespace drex::fuse {
+
+std::uint64_t Served::keep(std::unique_ptr<vfs::Handle> handle) {
+  const std::lock_guard lock(mutex_);
+  handles_[++last_number_] = std::move(handle);
+  return last_number_;
+}
+
+void Served::release(std::uint64_t number) {
+  std::unique_lock lock(mutex_);
+  const auto released = handles_.extract(number);
+  lock.unlock();
+}
+
+void Served::release_all() {
+  const std::lock_guard lock(mutex_);
+  handles_.clear();
+}
+
+Served& served_by(fuse_req_t request) {
+  return *static_cast<Served*>(fuse_req_userdata(request));
+}
+
+vfs::Handle& Served::find(std::uint64_t number) {
+  const std::lock_guard lock(mutex_);
+  return *handles_.at(number);
+}
+
+vfs::Caller caller_of(fuse_req_t request) {
+  const fuse_ctx& context = *fuse_req_ctx(request);
+  return {context.uid, context.gid, context.umask, [request](std::uint32_t group) {
+            std::vector<gid_t> groups(NGROUPS_MAX);
+            groups.resize(std::clamp(fuse_req_getgroups(request, NGROUPS_MAX, groups.data()), 0,
+                                     NGROUPS_MAX));
+            return std::ranges::find(groups, group) != groups.end();
+          }};
+}
+
+struct stat stat_of(const meta::Inode& inode) {
+  constexpr std::uint64_t kStatBlockBytes = 512;
+  const bool directory = S_ISDIR(inode.mode);
+  struct stat st {};
+  st.st_ino = static_cast<ino_t>(inode.id);
+  st.st_mode = inode.mode;
+  st.st_nlink = inode.links;
+  st.st_uid = inode.uid;
+  st.st_gid = inode.gid;
+  st.st_rdev = inode.device;
+  st.st_size = static_cast<off_t>(directory ? store::kNodeBlockBytes : inode.size);
+  st.st_blocks = static_cast<blkcnt_t>(store::room_for(inode.data_bytes) / kStatBlockBytes);
+  // Programs size their reads and writes by this, and each costs a request.
+  st.st_blksize = directory ? 32 << 10 : 1 << 20;
+  st.st_atim = {inode.atime.seconds, inode.atime.nanoseconds};
+  st.st_mtim = {inode.mtime.seconds, inode.mtime.nanoseconds};
+  st.st_ctim = {inode.ctime.seconds, inode.ctime.nanoseconds};
+  return st;
+}
+
+fuse_entry_param entry_of(const meta::Inode& inode) {
+  return {.ino = static_cast<fuse_ino_t>(inode.id),
+          .generation = 1,
+          .attr = stat_of(inode),
+          .attr_timeout = kCacheSeconds,
+          .entry_timeout = kCacheSeconds};
+}
+
+void reply_entry(fuse_req_t request, const meta::Inode& inode) {
+  vfs::Filesystem& fs = served_by(request).fs;
+  const fuse_entry_param entry = entry_of(inode);
+  if (fuse_reply_entry(request, &entry) != 0) vfs::forget(fs, inode.id, 1);
+}
+
+void reply_failure(fuse_req_t request, const char* doing, fuse_ino_t inode,
+                   const std::exception& error) {
+  const auto* ours = dynamic_cast<const Error*>(&error);
+  if (errno_of(error) != ESTALE && (ours == nullptr || !ours->routine())) {
+    std::optional<std::string> path;
+    try {
+      meta::Txn txn(served_by(request).fs.store.database());
+      path = meta::path_of(txn, id_of(inode));
+    } catch (const std::exception&) {
+      // The database may be the very fault.
+    }
+    log::error("cannot {} {}: {}", doing, path.value_or("a file"), error.what());
+  }
+  fuse_reply_err(request, errno_of(error));
+}
+
+}  // namespace drex::fuse

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <fuse_lowlevel.h>
+
+#include <exception>
+
+#include "fs/fuse/operations.hpp"
+
+// What all operations need to turn a request into a call, and its result into a reply.
+
+namespace drex::fuse {
+
+/// Every change goes through the kernel or is announced to it, so it may cache for long.
+inline constexpr double kCacheSeconds = 86400;
+
+[[nodiscard]] inline meta::InodeId id_of(fuse_ino_t inode) {
+  return static_cast<meta::InodeId>(inode);
+}
+[[nodiscard]] Served& served_by(fuse_req_t request);
+[[nodiscard]] inline vfs::Handle& handle_of(fuse_req_t request, const fuse_file_info* file) {
+  return served_by(request).find(file->fh);
+}
+[[nodiscard]] vfs::Caller caller_of(fuse_req_t request);
+[[nodiscard]] struct stat stat_of(const meta::Inode& inode);
+[[nodiscard]] fuse_entry_param entry_of(const meta::Inode& inode);
+
+/// Gives the lookup back if the kernel no longer wants it.
+void reply_entry(fuse_req_t request, const meta::Inode& inode);
+/// Logs the cause, unless it is an everyday answer.
+void reply_failure(fuse_req_t request, const char* doing, fuse_ino_t inode,
+                   const std::exception& error);
+
+/// Runs `operation(fs)`, which replies unless it throws. The one place where exceptions become
+/// errnos.
+template <typename Operation>
+void answer(fuse_req_t request, const char* doing, fuse_ino_t inode, Operation operation) {
+  try {
+    operation(served_by(request).fs);
+  } catch (const std::exception& error) {
+    reply_failure(request, doing, inode, error);
+  }
+}
+
+/// The same for an operation whose only result is success.
+template <typename Operation>
+void perform(fuse_req_t request, const char* doing, fuse_ino_t inode, Operation operation) {
+  answer(request, doing, inode, [&](vfs::Filesystem& fs) {
+    operation(fs);
+    fuse_reply_err(request, 0);
+  });
+}
+
+}  // namespace drex::fuse

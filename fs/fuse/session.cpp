@@ -1,0 +1,174 @@
+#include "fs/fuse/session.hpp"
+
+#include <fcntl.h>
+#include <sys/sysmacros.h>
+
+#include <csignal>
+#include <cstdarg>
+
+#include "fs/descriptor.hpp"
+#include "fs/fuse/request.hpp"
+#include "fs/log.hpp"
+
+namespace drex::fuse {
+namespace {
+
+/// Enough that some are left for `ls` while many wait for a slow node.
+constexpr unsigned kMostThreads = 128;
+constexpr unsigned kRequestBytes = 1 << 20;
+constexpr unsigned kReadAheadKib = 4096;
+/// Ends the wait of libfuse's main thread, and does nothing else.
+constexpr int kWakeSignal = SIGUSR1;
+
+void on_init(void* /*served*/, fuse_conn_info* connection) {
+  constexpr unsigned kWanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_ATOMIC_O_TRUNC |
+                               FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_DONT_MASK | FUSE_CAP_READDIRPLUS |
+                               FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_POSIX_ACL |
+                               FUSE_CAP_CACHE_SYMLINKS;
+  // No write-back cache: it would keep ENOSPC from write(). Locks are left to the kernel.
+  connection->want = connection->capable & kWanted;
+  connection->max_write = kRequestBytes;
+  connection->max_background = 64;
+  connection->congestion_threshold = 48;
+}
+
+void log_from_libfuse(fuse_log_level level, const char* format, va_list arguments) {
+  std::array<char, 1024> line{};
+  std::vsnprintf(line.data(), line.size(), format, arguments);
+  std::string text = line.data();
+  if (text.ends_with('\n')) text.pop_back();
+  log::write(level <= FUSE_LOG_ERR ? log::Level::kError : log::Level::kInfo, text);
+}
+
+fuse_session* new_session(Served& served, const std::string& source, const Options& options) {
+  std::string list = "default_permissions,noatime,subtype=drexfs,fsname=";
+  for (const char c : source) list += c == ',' || c == '\\' ? std::string{'\\', c} : std::string{c};
+  for (const std::string& option : options.passed) list += "," + option;
+  std::string program = "drexfs";
+  std::string flag = "-o";
+  std::array<char*, 3> words = {program.data(), flag.data(), list.data()};
+  fuse_args arguments = FUSE_ARGS_INIT(static_cast<int>(words.size()), words.data());
+
+  fuse_lowlevel_ops operations{.init = on_init};
+  add_name_operations(operations);
+  add_attribute_operations(operations);
+  add_file_operations(operations);
+  fuse_set_log_func(log_from_libfuse);
+  fuse_session* session = fuse_session_new(&arguments, &operations, sizeof(operations), &served);
+  fuse_opt_free_args(&arguments);
+  if (session == nullptr) throw BadInput("libfuse refuses these mount options");
+  return session;
+}
+
+}  // namespace
+
+void Session::Destroy::operator()(fuse_session* session) const {
+  fuse_session_destroy(session);
+}
+
+Session::Session(vfs::Filesystem& fs, std::string mount_point, const std::string& source,
+                 const Options& options)
+    : mount_point_(std::move(mount_point)),
+      served_(fs),
+      session_(new_session(served_, source, options)),
+      invalidator_("dropping cached pages", [this] { drop_stale_pages(); }) {
+  if (fuse_session_mount(session_.get(), mount_point_.c_str()) != 0) {
+    throw Error(EIO, "cannot mount at " + config::in_quotes(mount_point_) +
+                         "; it takes /dev/fuse, and for a user fusermount3 and write access there");
+  }
+  struct sigaction wake {};
+  wake.sa_handler = [](int /*signal*/) {};
+  ::sigaction(kWakeSignal, &wake, nullptr);
+  listen_for_changes();
+}
+
+Session::~Session() {
+  finish();
+  served_.fs.listeners = {};
+}
+
+template <typename Notify>
+void Session::notify(Notify notify) {
+  const std::shared_lock lock(mounted_mutex_);
+  if (mounted_) notify(session_.get());
+}
+
+void Session::listen_for_changes() {
+  vfs::Listeners& listeners = served_.fs.listeners;
+  listeners.attributes_changed = [this](meta::InodeId inode) {
+    notify([&](auto* to) {
+      fuse_lowlevel_notify_inval_inode(to, static_cast<fuse_ino_t>(inode), -1, 0);
+    });
+  };
+  // Dropping pages waits for their locks, which the request under way may hold.
+  listeners.content_changed = [this](meta::InodeId inode) {
+    served_.fs.listeners.attributes_changed(inode);
+    const std::lock_guard lock(stale_mutex_);
+    stale_.insert(inode);
+    invalidator_.run_within({});
+  };
+  listeners.entry_changed = [this](meta::InodeId parent, const std::string& name) {
+    notify([&](fuse_session* to) {
+      fuse_lowlevel_notify_inval_entry(to, static_cast<fuse_ino_t>(parent), name.c_str(),
+                                       name.size());
+      fuse_lowlevel_notify_inval_inode(to, static_cast<fuse_ino_t>(parent), 0, 0);
+    });
+  };
+}
+
+void Session::drop_stale_pages() {
+  std::unique_lock lock(stale_mutex_);
+  const std::set<meta::InodeId> stale = std::exchange(stale_, {});
+  lock.unlock();
+  for (const meta::InodeId inode : stale) {
+    notify([&](auto* to) {
+      fuse_lowlevel_notify_inval_inode(to, static_cast<fuse_ino_t>(inode), 0, 0);
+    });
+  }
+}
+
+void Session::serve() {
+  const std::unique_ptr<fuse_loop_config, void (*)(fuse_loop_config*)> loop(fuse_loop_cfg_create(),
+                                                                            fuse_loop_cfg_destroy);
+  fuse_loop_cfg_set_max_threads(loop.get(), kMostThreads);
+  fuse_loop_cfg_set_idle_threads(loop.get(), 10);
+  fuse_session_loop_mt(session_.get(), loop.get());
+  ended_ = true;
+}
+
+void Session::await_serving() const {
+  struct stat root {};
+  if (::stat(mount_point_.c_str(), &root) != 0) return;
+  // Only root may, and it only makes large reads faster.
+  const std::string knob =
+      fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", major(root.st_dev), minor(root.st_dev));
+  if (const Descriptor file(::open(knob.c_str(), O_WRONLY | O_CLOEXEC)); file) {
+    ::dprintf(file.get(), "%u", kReadAheadKib);
+  }
+}
+
+void Session::stop() {
+  if (ended_) return;
+  {
+    // A notification may be waiting for a request, so the threads must serve until it is through.
+    const std::lock_guard lock(mounted_mutex_);
+    mounted_ = false;
+  }
+  while (!ended_) {
+    fuse_session_exit(session_.get());
+    ::pthread_kill(server_, kWakeSignal);
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+}
+
+void Session::finish() {
+  ended_ = true;
+  {
+    const std::lock_guard lock(mounted_mutex_);
+    mounted_ = false;
+  }
+  fuse_session_unmount(session_.get());
+  served_.release_all();
+}
+
+}  // namespace drex::fuse

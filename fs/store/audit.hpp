@@ -1,0 +1,31 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "fs/store/store.hpp"
+
+// Asking the nodes about many shards at once.
+
+namespace drex::store {
+
+enum class Verdict {
+  kGood,
+  /// Its node answers, and it is missing or damaged.
+  kBad,
+  /// Its node is away, which says nothing of the shard.
+  kUnknown,
+};
+
+/// One for each shard of a piece.
+using Verdicts = std::vector<Verdict>;
+
+[[nodiscard]] int count(const Verdicts& verdicts, Verdict which);
+
+/// Makes the shards durable.
+[[nodiscard]] std::vector<Verdicts> sync_shards(Store& store, std::span<const meta::Piece> pieces);
+/// Reads and checks every block of the shards.
+[[nodiscard]] std::vector<Verdicts> verify_shards(Store& store,
+                                                  std::span<const meta::Piece> pieces);
+
+}  // namespace drex::store

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+
+#include "backends/open.hpp"
+#include "fs/store/limits.hpp"
+#include "meta/types.hpp"
+#include "sched/codec_cost.hpp"
+
+namespace drex::store {
+
+[[nodiscard]] meta::Time system_time();
+[[nodiscard]] std::uint64_t system_random();
+
+/// All that a pool takes from the world. Tests replace it to inject faults and replay them.
+struct Environment {
+  std::function<meta::Time()> now = system_time;
+  std::function<std::uint64_t()> random = system_random;
+  std::function<std::unique_ptr<backends::Backend>(const backends::Address&,
+                                                   std::chrono::milliseconds)>
+      open_backend = backends::open;
+  /// If false, calls to nodes run in the caller's thread, in order and without deadlines.
+  bool threads = true;
+  /// Measured, unless given.
+  std::optional<sched::CodecCost> codec_cost;
+  std::uint64_t piece_bytes = kPieceBytes;
+};
+
+}  // namespace drex::store

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace drex::store {
+
+/// A drexfs mount. Its source in the mount table is its state_dir.
+struct Mounted {
+  std::string mount_point;
+  std::string state_dir;
+};
+
+/// In the order in which they were mounted. Touches none of them.
+[[nodiscard]] std::vector<Mounted> drexfs_mounts();
+
+}  // namespace drex::store

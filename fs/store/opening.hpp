@@ -1,0 +1,44 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "codec/sealer.hpp"
+#include "fs/store/nodes.hpp"
+#include "fs/store/state_dir.hpp"
+#include "meta/database.hpp"
+
+// The checks between a config and an open pool. None of them ever leads to an empty pool in place
+// of a full one.
+
+namespace drex::store {
+
+/// A pool's database, with what was found on its nodes.
+struct Opening {
+  std::unique_ptr<meta::Database> database;
+  Identity identity;
+  codec::Sealer sealer;
+  std::vector<Site> sites;
+  std::vector<Finding> findings;
+  Nodes::Occasion occasion;
+};
+
+/// Opens the pool, or creates it if there is no database and no marker. Throws, with the remedy,
+/// if the database is missing or corrupt or the key is wrong.
+[[nodiscard]] Opening open_pool(const config::Config& config, const Environment& environment,
+                                const StateDir& state_dir, bool read_only);
+
+/// Nothing if the database holds no pool.
+[[nodiscard]] std::optional<Identity> read_identity(meta::Database& database);
+
+/// Throws unless the config's key, or its lack of one, is the pool's.
+[[nodiscard]] codec::Sealer sealer_for(const config::Config& config, const codec::PoolId& pool,
+                                       const std::string& key_check);
+
+/// The listed nodes as the schedulers would see them, all online, with no space.
+[[nodiscard]] Roster listed_roster(const config::Config& config);
+
+/// Refuses a default target that the listed nodes could not reach even when all online.
+void check_default_target(const config::Config& config);
+
+}  // namespace drex::store

@@ -1,0 +1,287 @@
+#include "fs/store/placer.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "codec/cost.hpp"
+#include "codec/geometry.hpp"
+#include "fs/config/values.hpp"
+#include "fs/error.hpp"
+#include "fs/store/health.hpp"
+#include "fs/store/limits.hpp"
+#include "sched/limits.hpp"
+#include "sched/registry.hpp"
+#include "sched/replication.hpp"
+
+namespace drex::store {
+namespace {
+
+/// The part of its loss budget that a growing file may spend on its first layout.
+constexpr double kFirstLayoutShare = 0.75;
+/// A file of up to this size moves as a whole when no further layout fits its budget.
+constexpr std::uint64_t kMovableBytes = 4 * kPieceBytes;
+
+template <typename Keep>
+sched::Pool pool_of(const Roster& roster, Keep keep) {
+  sched::Pool pool{.domain_afrs = roster.model.domain_afrs, .max_shards = roster.model.max_shards};
+  for (const Node& node : roster.nodes) {
+    if (keep(node)) pool.nodes.push_back(roster.model.nodes[roster.index_of(node)]);
+  }
+  return pool;
+}
+
+double best_loss(const sched::Pool& pool, const meta::Policy& policy) {
+  return sched::best_reachable_loss(pool, policy.scheduler, config::to_years(policy.lifetime));
+}
+
+std::string describe_target(const meta::Policy& policy) {
+  return fmt::format("rt {} over {} with {}", config::format_rt(policy.max_loss),
+                     config::format_duration(policy.lifetime), policy.scheduler);
+}
+
+std::string describe_best(double loss) {
+  if (loss >= 1) return "that scheduler needs more nodes, so no target is reachable with it";
+  return fmt::format("the best reachable is rt {} ({})", config::format_rt(loss),
+                     config::format_nines(loss));
+}
+
+}  // namespace
+
+sched::CodecCost measure_codec_cost(codec::Engine engine) {
+  std::vector<sched::CodecSample> samples;
+  for (const codec::Timing& t : codec::measure_timings(engine)) {
+    samples.push_back({t.data_shards, t.shards, t.encode_s_per_mb, t.decode_s_per_mb});
+  }
+  return sched::CodecCost::fit(samples);
+}
+
+std::uint64_t shard_room(std::uint64_t piece_bytes, int data_shards, std::size_t trailer_bytes) {
+  const auto room = [&](std::uint64_t bytes) {
+    return bytes == 0 ? 0
+                      : room_for(codec::Geometry(bytes, data_shards, trailer_bytes).shard_bytes());
+  };
+  // Estimates ask about items of any size, which would be stored as several pieces.
+  const std::uint64_t whole_pieces = piece_bytes / kPieceBytes;
+  return (whole_pieces == 0 ? 0 : whole_pieces * room(kPieceBytes)) +
+         room(piece_bytes % kPieceBytes);
+}
+
+/// The search for one piece's layout.
+struct Placer::Attempt {
+  Attempt(Placer& placer, const Roster& nodes, Plan& file, std::uint64_t piece_bytes)
+      : roster(nodes),
+        plan(file),
+        bytes(piece_bytes),
+        pool(placer.open_pool(nodes)),
+        scheduler(placer.scheduler(file.policy.scheduler)),
+        adaptive(sched::is_adaptive(file.policy.scheduler)) {
+    for (const Node& node : roster.nodes) {
+      if (node.takes_shards()) ids.push_back(node.id());
+    }
+  }
+
+  [[nodiscard]] double loss(std::span<const meta::Layout> layouts) const {
+    return loss_of(roster, layouts, plan.policy);
+  }
+
+  [[nodiscard]] bool fits(const meta::Layout& layout) const {
+    const std::uint64_t room = pool.shard_bytes(bytes, layout.data_shards);
+    return std::ranges::all_of(layout.nodes, [&](meta::NodeId id) {
+      const auto node = std::ranges::find(ids, id);
+      return node != ids.end() && pool.nodes[node - ids.begin()].free_bytes >= room;
+    });
+  }
+
+  [[nodiscard]] std::optional<meta::Layout> reuse() const {
+    for (auto layout = plan.layouts.rbegin(); layout != plan.layouts.rend(); ++layout) {
+      if (has_shape_for(*layout, plan.policy) && fits(*layout)) return *layout;
+    }
+    return std::nullopt;
+  }
+
+  /// Quick nodes hold the data shards. The order is otherwise fixed, so that layouts repeat.
+  [[nodiscard]] meta::Layout named(sched::Layout chosen) const {
+    const auto slowness = [&](sched::NodeIndex i) {
+      const sched::Node& node = pool.nodes[i];
+      return std::pair(node.latency_s + 1e6 / node.read_bytes_per_s, i);
+    };
+    std::ranges::sort(chosen.nodes, {}, slowness);
+    meta::Layout layout{chosen.data_shards};
+    for (const sched::NodeIndex i : chosen.nodes) layout.nodes.push_back(ids[i]);
+    return layout;
+  }
+
+  [[nodiscard]] sched::Item item(double max_loss) const {
+    return {bytes, {max_loss, config::to_years(plan.policy.lifetime)}};
+  }
+
+  /// The first layout that `place` finds, for ever smaller budgets, that the file can afford.
+  template <typename Place>
+  [[nodiscard]] std::optional<meta::Layout> affordable(Place place) const {
+    const double whole = plan.policy.max_loss;
+    const double left = whole - loss(plan.layouts);
+    // With a layout or more, the whole budget serves if the new one has much the same nodes.
+    std::vector<double> budgets = {whole, left / 2, left * (1 - 1e-9)};
+    if (plan.layouts.empty()) budgets = {whole};
+    if (plan.layouts.empty() && plan.growing) budgets = {whole * kFirstLayoutShare, whole};
+
+    for (const double budget : budgets) {
+      const auto chosen = budget > 0 ? place(item(budget)) : std::nullopt;
+      if (!chosen) continue;
+      std::vector<meta::Layout> with = plan.layouts;
+      with.push_back(named(*chosen));
+      if (loss(with) <= whole) return with.back();
+    }
+    return std::nullopt;
+  }
+
+  [[nodiscard]] std::optional<meta::Layout> fresh() const {
+    const auto code = [&](const sched::Item& it) { return scheduler.place(it, pool); };
+    const auto copy = [&](const sched::Item& it) { return sched::replicate(it, pool); };
+    if (!adaptive) return affordable(code);
+    const bool small = plan.file_bytes <= kSmallFileBytes;
+    auto layout = small ? affordable(copy) : affordable(code);
+    return layout ? layout : small ? affordable(code) : affordable(copy);
+  }
+
+  [[nodiscard]] std::optional<meta::Layout> on_target() {
+    const auto drop_broken = [&] {
+      return std::erase_if(plan.layouts, [&](const auto& l) { return !is_whole(roster, l); }) > 0;
+    };
+    if (loss(plan.layouts) > plan.policy.max_loss) drop_broken();
+    if (loss(plan.layouts) > plan.policy.max_loss) plan.layouts.clear();
+    if (auto layout = reuse()) return layout;
+
+    auto layout = fresh();
+    if (!layout && drop_broken()) layout = fresh();
+    if (!layout && !plan.layouts.empty() && plan.file_bytes <= kMovableBytes) {
+      plan.layouts.clear();
+      layout = fresh();
+    }
+    return layout;
+  }
+
+  /// The scheduler's safest layout, or else a copy on every node that has room for one.
+  [[nodiscard]] std::optional<meta::Layout> safest() const {
+    const double best = best_loss(pool, plan.policy);
+    if (!adaptive && best < 1) {
+      if (const auto chosen = scheduler.place(item(best), pool)) return named(*chosen);
+    }
+    sched::Layout copies{1};
+    for (sched::NodeIndex i = 0; i < pool.nodes.size(); ++i) {
+      if (pool.nodes[i].free_bytes >= pool.shard_bytes(bytes, 1)) copies.nodes.push_back(i);
+    }
+    std::ranges::stable_sort(copies.nodes, {}, [&](auto i) { return pool.nodes[i].afr; });
+    copies.nodes.resize(std::min(copies.nodes.size(), static_cast<std::size_t>(pool.max_shards)));
+    if (copies.parity_shards() < 1) return std::nullopt;
+    return named(copies);
+  }
+
+  [[nodiscard]] Error failure() const {
+    const double best = best_loss(pool, plan.policy);
+    if (best <= plan.policy.max_loss || (plan.accept_below_target && ids.size() >= 2)) {
+      return Error(ENOSPC, fmt::format("the pool has no room for {} more at {}; delete files, add "
+                                       "a node or lower the target",
+                                       config::format_size(bytes), describe_target(plan.policy)));
+    }
+    return Error(
+        EIO, fmt::format("only {} of {} nodes take writes, too few for {}; {}", ids.size(),
+                         roster.nodes.size(), describe_target(plan.policy), describe_best(best)));
+  }
+
+  const Roster& roster;
+  Plan& plan;
+  std::uint64_t bytes;
+  sched::Pool pool;
+  /// Of the nodes in `pool`.
+  std::vector<meta::NodeId> ids;
+  sched::Scheduler& scheduler;
+  bool adaptive;
+};
+
+Placer::Placer(Space& space, sched::CodecCost cost, std::size_t trailer_bytes)
+    : space_(space), cost_(cost), trailer_bytes_(trailer_bytes) {}
+
+meta::Layout Placer::choose(const Roster& roster, Plan& plan, std::uint64_t bytes) {
+  Plan changed = plan;
+  Attempt attempt(*this, roster, changed, bytes);
+  auto layout = attempt.on_target();
+  if (!layout && plan.accept_below_target) layout = attempt.safest();
+  if (!layout) throw attempt.failure();
+  if (std::ranges::find(changed.layouts, *layout) == changed.layouts.end()) {
+    changed.layouts.push_back(*layout);
+  }
+  plan = std::move(changed);
+  return *std::move(layout);
+}
+
+meta::Piece Placer::reserve(const Roster& roster, Plan& plan, std::uint64_t bytes) {
+  const std::lock_guard lock(mutex_);
+  meta::Piece piece{.bytes = bytes, .layout = choose(roster, plan, bytes)};
+  piece.shard_room = shard_room(bytes, piece.layout.data_shards, trailer_bytes_);
+  for (const meta::NodeId node : piece.layout.nodes) space_.reserve(node, piece.shard_room);
+  return piece;
+}
+
+meta::Layout Placer::foresee(const Roster& roster, Plan plan, std::uint64_t bytes) {
+  const std::lock_guard lock(mutex_);
+  return choose(roster, plan, bytes);
+}
+
+bool Placer::reserve_move(const Roster& roster, const meta::Piece& piece, const meta::Layout& to) {
+  const std::lock_guard lock(mutex_);
+  const std::vector<Space::Room> rooms = space_.rooms(roster);
+  std::vector<meta::NodeId> fresh;
+  for (std::size_t shard = 0; shard < to.nodes.size(); ++shard) {
+    if (to.nodes[shard] == piece.layout.nodes[shard]) continue;
+    const Node* node = roster.find(to.nodes[shard]);
+    if (node == nullptr || rooms[roster.index_of(*node)].free < piece.shard_room) return false;
+    fresh.push_back(node->id());
+  }
+  for (const meta::NodeId node : fresh) space_.reserve(node, piece.shard_room);
+  return true;
+}
+
+sched::Pool Placer::open_pool(const Roster& roster,
+                              const std::vector<std::uint64_t>& returning) const {
+  const std::vector<Space::Room> rooms = space_.rooms(roster, returning);
+  sched::Pool pool = pool_of(roster, [](const Node& node) { return node.takes_shards(); });
+  auto modelled = pool.nodes.begin();
+  for (const Node& node : roster.nodes) {
+    if (!node.takes_shards()) continue;
+    const Space::Room& room = rooms[roster.index_of(node)];
+    modelled->capacity_bytes = std::max(room.share, room.free);
+    modelled->free_bytes = room.free;
+    ++modelled;
+  }
+  pool.shard_bytes = [trailer = trailer_bytes_](std::uint64_t bytes, int data_shards) {
+    return shard_room(bytes, data_shards, trailer);
+  };
+  return pool;
+}
+
+std::uint64_t Placer::usable_bytes(const sched::Pool& pool, const meta::Policy& policy) const {
+  return sched::usable_bytes(pool, policy.scheduler, cost_,
+                             {policy.max_loss, config::to_years(policy.lifetime)});
+}
+
+sched::Scheduler& Placer::scheduler(const std::string& name) {
+  auto& scheduler = schedulers_[name];
+  if (!scheduler) scheduler = sched::make_scheduler(name, cost_);
+  return *scheduler;
+}
+
+void check_reachable(const sched::Pool& pool, const meta::Policy& policy) {
+  const double best = best_loss(pool, policy);
+  if (best <= policy.max_loss) return;
+  throw Error(ERANGE, fmt::format("{} nodes cannot reach {}; {}", pool.nodes.size(),
+                                  describe_target(policy), describe_best(best)));
+}
+
+void check_reachable(const Roster& roster, const meta::Policy& policy) {
+  const auto stays = [](const Node& n) { return n.listed && n.record.role == meta::Role::kActive; };
+  check_reachable(pool_of(roster, stays), policy);
+}
+
+}  // namespace drex::store

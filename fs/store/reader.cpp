@@ -1,0 +1,180 @@
+#include "fs/store/reader.hpp"
+
+#include <algorithm>
+
+namespace drex::store {
+namespace {
+
+/// The kernel's own read-ahead can reorder requests by about this much.
+constexpr std::uint64_t kDisorderBytes = 8 << 20;
+constexpr std::uint64_t kLeastStreakBytes = 256 << 10;
+
+// Near nodes are read little ahead, so that the bytes are still in cache when they are wanted.
+// Far ones need a round trip's worth in flight.
+constexpr std::uint64_t kNearAheadBytes = 8 << 20;
+constexpr std::uint64_t kFarAheadBytes = 48 << 20;
+constexpr std::uint64_t kNearWindowBytes = 2 << 20;
+constexpr std::uint64_t kFarWindowBytes = 8 << 20;
+
+void append_zeros(std::uint64_t count, std::vector<Bytes>& runs) {
+  static const std::vector<std::byte> zeros(kBlockBytes);
+  for (; count > 0; count -= runs.back().size()) {
+    runs.emplace_back(zeros.data(), std::min<std::uint64_t>(count, zeros.size()));
+  }
+}
+
+}  // namespace
+
+std::size_t ReadBytes::size() const {
+  std::size_t size = 0;
+  for (const Bytes run : runs) size += run.size();
+  return size;
+}
+
+std::string ReadBytes::to_string() const {
+  std::string text;
+  text.reserve(size());
+  for (const Bytes run : runs) text.append(reinterpret_cast<const char*>(run.data()), run.size());
+  return text;
+}
+
+ReadBytes Reader::read(std::uint64_t from, std::uint64_t to, const std::vector<Segment>& segments,
+                       const Lookup& ahead) {
+  std::vector<Part> parts;
+  {
+    const std::lock_guard lock(mutex_);
+    for (const Segment& segment : segments) add_parts(segment, parts);
+    if (ahead) read_ahead(from, to, ahead);
+  }
+
+  ReadBytes result;
+  for (const auto& [extent, read, bytes] : parts) {
+    append_zeros(extent.offset - from, result.runs);
+    from = extent.end();
+    if (bytes) {
+      result.runs.push_back(Bytes(*bytes).subspan(extent.piece_offset, extent.length));
+      result.owners.push_back(bytes);
+      continue;
+    }
+    try {
+      read->complete();
+    } catch (const Error&) {
+      const std::lock_guard lock(mutex_);
+      drop_windows();
+      throw;
+    }
+    read->append_runs(extent.piece_offset, extent.piece_offset + extent.length, result.runs);
+    result.owners.push_back(read);
+  }
+  append_zeros(to - from, result.runs);
+  return result;
+}
+
+void Reader::add_parts(const Segment& segment, std::vector<Part>& parts) {
+  if (segment.bytes) return parts.push_back({segment.extent, nullptr, segment.bytes});
+  for (meta::Extent rest = segment.extent;;) {
+    const auto window = std::ranges::find_if(
+        windows_, [&](const Window& w) { return w.read->covers(rest.piece, rest.piece_offset); });
+    if (window == windows_.end()) {
+      return parts.push_back(
+          {rest, std::make_shared<PieceRead>(store_, segment.piece, rest.piece_offset,
+                                             rest.piece_offset + rest.length)});
+    }
+    const std::uint64_t length = std::min(rest.length, window->read->end() - rest.piece_offset);
+    parts.push_back({rest.clipped(0, rest.offset + length), window->read});
+    window->unread -= std::min(window->unread, length);
+    if (length == rest.length) return;
+    rest = rest.clipped(rest.offset + length, rest.end());
+  }
+}
+
+void Reader::read_ahead(std::uint64_t from, std::uint64_t to, const Lookup& ahead) {
+  const std::uint64_t slack = std::min(streak_, kDisorderBytes);
+  if (from + slack < position_ || from > position_ + slack) {
+    drop_windows();
+    position_ = to;
+    return;
+  }
+  streak_ += to - from;
+  position_ = std::max(position_, to);
+  horizon_ = std::max(horizon_, position_);
+  drop_windows([&](const Window& w) { return w.unread == 0 || w.file_end + slack < position_; });
+
+  const std::uint64_t window_bytes = far_ ? kFarWindowBytes : kNearWindowBytes;
+  const std::uint64_t reach = std::min(4 * streak_, far_ ? kFarAheadBytes : kNearAheadBytes);
+  if (streak_ < kLeastStreakBytes || horizon_ >= position_ + reach) return;
+
+  // A window is whole stripes, so it may end past the reach.
+  const std::uint64_t goal = std::min(position_ + reach, meta::kEndOfFile - 4 * kFarWindowBytes);
+  const std::uint64_t budget = store_.config()->memory / 4;
+  for (const Segment& segment : ahead(horizon_, goal + 4 * window_bytes)) {
+    if (segment.bytes) continue;
+    far_ = is_far(segment.piece);
+    const std::uint64_t stripe =
+        kBlockBytes * static_cast<std::uint64_t>(segment.piece.layout.data_shards);
+    const std::uint64_t grid = (std::min(window_bytes, budget / 2) + stripe - 1) / stripe * stripe;
+    const meta::Extent& extent = segment.extent;
+    for (horizon_ = extent.offset; horizon_ < extent.end();) {
+      const std::uint64_t begin = extent.piece_offset + (horizon_ - extent.offset);
+      const std::uint64_t length = std::min(grid - begin % grid, extent.end() - horizon_);
+      const std::uint64_t memory = std::max<std::uint64_t>(length, kBlockBytes);
+      if (horizon_ >= goal || store_.prefetched() + memory > budget) return;
+      horizon_ += length;
+      windows_.push_back({std::make_shared<PieceRead>(store_, segment.piece, begin, begin + length),
+                          horizon_, memory, length});
+      store_.prefetched() += memory;
+    }
+  }
+  horizon_ = std::max(horizon_, goal);
+}
+
+bool Reader::is_far(const meta::Piece& piece) const {
+  const auto roster = store_.roster();
+  return std::ranges::any_of(piece.layout.nodes, [&](meta::NodeId id) {
+    const Node* node = roster->find(id);
+    return node != nullptr && node->record.latency_s > 0;
+  });
+}
+
+template <typename Drop>
+void Reader::drop_windows(Drop drop) {
+  std::erase_if(windows_, [&](const Window& window) {
+    if (!drop(window)) return false;
+    store_.prefetched() -= window.memory;
+    return true;
+  });
+}
+
+void Reader::drop_windows() {
+  drop_windows([](const Window& /*window*/) { return true; });
+  streak_ = 0;
+  horizon_ = 0;
+}
+
+void read_segments(Store& store, const std::vector<Segment>& segments,
+                   const std::function<void(std::uint64_t offset, Bytes bytes)>& take) {
+  constexpr std::uint64_t kStepBytes = 1 << 20;
+  const Reader::Lookup lookup = [&](std::uint64_t from, std::uint64_t to) {
+    std::vector<Segment> found;
+    auto next =
+        std::ranges::upper_bound(segments, from, {}, [](auto& s) { return s.extent.end(); });
+    for (; next != segments.end() && next->extent.offset < to; ++next) {
+      found.push_back(next->clipped(from, to));
+    }
+    return found;
+  };
+
+  Reader reader(store);
+  for (const Segment& segment : segments) {
+    for (std::uint64_t offset = segment.extent.offset; offset < segment.extent.end();) {
+      const std::uint64_t end = offset + std::min(kStepBytes, segment.extent.end() - offset);
+      const ReadBytes bytes = reader.read(offset, end, {segment.clipped(offset, end)}, lookup);
+      for (const Bytes run : bytes.runs) {
+        take(offset, run);
+        offset += run.size();
+      }
+    }
+  }
+}
+
+}  // namespace drex::store

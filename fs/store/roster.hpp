@@ -1,0 +1,66 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "fs/config/config.hpp"
+#include "fs/store/link.hpp"
+#include "meta/nodes.hpp"
+#include "sched/scheduler.hpp"
+
+namespace drex::store {
+
+/// One node at one moment.
+struct Node {
+  meta::NodeRecord record;
+  /// What the config says of it; defaults if it is not listed.
+  config::NodeConfig entry;
+  bool listed = false;
+  std::string folder;
+  /// Null while it is offline.
+  std::shared_ptr<Link> link;
+  /// Writing to it failed, though it answers.
+  bool read_only = false;
+  /// Why it is offline or read-only.
+  std::string problem;
+  /// Throws unless the node's marker is in place. Whatever changes the node calls it first.
+  std::function<void(backends::Backend&)> guard;
+
+  [[nodiscard]] meta::NodeId id() const { return record.id; }
+  [[nodiscard]] const std::string& name() const { return record.name; }
+  /// Its shards count.
+  [[nodiscard]] bool reachable() const { return link && record.role != meta::Role::kFailed; }
+  /// It can be changed.
+  [[nodiscard]] bool writable() const { return reachable() && !read_only; }
+  [[nodiscard]] bool takes_shards() const {
+    return writable() && record.role == meta::Role::kActive;
+  }
+  /// online, offline, failed or draining.
+  [[nodiscard]] const char* state() const;
+
+  /// Adds a call that changes the node, behind the guard.
+  void change(Batch& batch, Work work) const;
+  /// The same, awaited.
+  [[nodiscard]] Outcome change(Work work) const;
+};
+
+/// All the pool's nodes at one moment. Never changes.
+struct Roster {
+  /// By id.
+  std::vector<Node> nodes;
+  /// The same nodes in the same order, as the schedulers see them, but without their space.
+  sched::Pool model;
+
+  Roster(std::vector<Node> all, const config::Config& config);
+
+  [[nodiscard]] const Node* find(meta::NodeId id) const;
+  /// Throws BadInput, listing the names.
+  [[nodiscard]] const Node& named(const std::string& name) const;
+  [[nodiscard]] std::vector<std::string> names_in(const meta::Layout& layout) const;
+  [[nodiscard]] std::size_t index_of(const Node& node) const {
+    return static_cast<std::size_t>(&node - nodes.data());
+  }
+};
+
+}  // namespace drex::store

@@ -1,0 +1,161 @@
+#include "fs/store/space.hpp"
+
+#include <algorithm>
+
+namespace drex::store {
+namespace {
+
+/// For a node that has no quota and cannot tell its size.
+constexpr std::uint64_t kAssumedCapacity = 1'000'000'000'000;
+constexpr std::int64_t kFullSeconds = 10;
+
+std::uint64_t minus(std::uint64_t from, std::uint64_t less) {
+  return from - std::min(from, less);
+}
+
+/// Kept free of shards, so that a full pool can still record what is deleted from it.
+std::uint64_t headroom(std::uint64_t capacity, std::uint64_t copies) {
+  const auto usual = std::clamp<std::uint64_t>(capacity / 100, 96 << 10, 256 << 20);
+  return std::max(minus(usual, copies), copies / 2 + usual / 4);
+}
+
+}  // namespace
+
+std::vector<Space::Room> Space::rooms(const Roster& roster,
+                                      const std::vector<std::uint64_t>& returning) const {
+  const std::lock_guard lock(mutex_);
+  std::vector<Room> rooms;
+  rooms.reserve(roster.nodes.size());
+  for (const Node& node : roster.nodes) {
+    const Account account = account_of(node.id());
+    const std::uint64_t returned = returning.empty() ? 0 : returning[roster.index_of(node)];
+    const std::uint64_t unknown = node.link ? kAssumedCapacity : account.shards;
+    Room room;
+    room.capacity =
+        node.entry.capacity.value_or(account.device ? devices_[*account.device].total : unknown);
+    room.share = room.capacity;
+    room.used = minus(account.shards, returned) + account.copies;
+    if (node.takes_shards() && (!is_full(account) || returned > 0)) {
+      room.free = minus(room.capacity, room.used + headroom(room.capacity, account.copies));
+    }
+    rooms.push_back(room);
+  }
+  for (std::size_t device = 0; device < devices_.size(); ++device) {
+    share_device(device, roster, returning, rooms);
+  }
+  return rooms;
+}
+
+void Space::share_device(std::size_t device, const Roster& roster,
+                         const std::vector<std::uint64_t>& returning,
+                         std::vector<Room>& rooms) const {
+  std::vector<std::size_t> sharers;
+  std::int64_t free = devices_[device].free;
+  for (const Node& node : roster.nodes) {
+    if (account_of(node.id()).device != device) continue;
+    sharers.push_back(roster.index_of(node));
+    if (!returning.empty()) free += static_cast<std::int64_t>(returning[sharers.back()]);
+  }
+  for (const std::size_t i : sharers) {
+    const Account account = account_of(roster.nodes[i].id());
+    if (!roster.nodes[i].entry.capacity) rooms[i].share /= sharers.size();
+    const std::uint64_t size = std::min(rooms[i].share, devices_[device].total);
+    free -= static_cast<std::int64_t>(account.writing + headroom(size, account.copies));
+  }
+
+  // Equal parts, except that what a quota leaves unused goes to the others.
+  std::ranges::sort(sharers, {}, [&](std::size_t i) { return rooms[i].free; });
+  auto left = static_cast<std::uint64_t>(std::max<std::int64_t>(free, 0));
+  for (std::size_t served = 0; served < sharers.size(); ++served) {
+    Room& room = rooms[sharers[served]];
+    room.free = std::min(room.free, left / (sharers.size() - served));
+    left -= room.free;
+  }
+}
+
+bool Space::is_full(const Account& account) const {
+  return account.full_until != 0 && now_().seconds < account.full_until;
+}
+
+Space::Account Space::account_of(meta::NodeId node) const {
+  const auto account = accounts_.find(node);
+  return account != accounts_.end() ? account->second : Account();
+}
+
+void Space::consume(Account& account, std::int64_t room) {
+  if (account.device) devices_[*account.device].free -= room;
+  account.stale = true;
+}
+
+void Space::add_stored(meta::NodeId node, std::uint64_t room) {
+  const std::lock_guard lock(mutex_);
+  accounts_[node].shards += room;
+}
+
+void Space::reserve(meta::NodeId node, std::uint64_t room) {
+  const std::lock_guard lock(mutex_);
+  Account& account = accounts_[node];
+  account.shards += room;
+  account.writing += room;
+}
+
+void Space::landed(meta::NodeId node, std::uint64_t room) {
+  const std::lock_guard lock(mutex_);
+  Account& account = accounts_[node];
+  account.writing -= room;
+  consume(account, static_cast<std::int64_t>(room));
+}
+
+void Space::release(meta::NodeId node, std::uint64_t room) {
+  const std::lock_guard lock(mutex_);
+  Account& account = accounts_[node];
+  account.shards = minus(account.shards, room);
+  account.full_until = 0;
+  consume(account, -static_cast<std::int64_t>(room));
+}
+
+void Space::set_copies(meta::NodeId node, std::uint64_t room) {
+  const std::lock_guard lock(mutex_);
+  accounts_[node].copies = room;
+}
+
+void Space::add_copy(meta::NodeId node, std::uint64_t room) {
+  const std::lock_guard lock(mutex_);
+  Account& account = accounts_[node];
+  account.copies += room;
+  consume(account, static_cast<std::int64_t>(room));
+}
+
+void Space::set_device(meta::NodeId node, const std::optional<backends::Space>& space) {
+  const std::lock_guard lock(mutex_);
+  Account& account = accounts_[node];
+  account.stale = false;
+  account.device.reset();
+  if (!space) return;
+
+  const std::string name = space->device.empty()
+                               ? "node " + std::to_string(static_cast<std::int64_t>(node))
+                               : space->device;
+  auto device = std::ranges::find(devices_, name, &Device::name);
+  if (device == devices_.end()) device = devices_.insert(device, {name});
+  device->total = space->total_bytes;
+  device->free = static_cast<std::int64_t>(std::min<std::uint64_t>(space->free_bytes, 1ULL << 62));
+  account.device = static_cast<std::size_t>(device - devices_.begin());
+}
+
+bool Space::stale(meta::NodeId node) const {
+  const std::lock_guard lock(mutex_);
+  return account_of(node).stale;
+}
+
+void Space::set_full(meta::NodeId node) {
+  const std::lock_guard lock(mutex_);
+  accounts_[node].full_until = now_().seconds + kFullSeconds;
+}
+
+bool Space::full(meta::NodeId node) const {
+  const std::lock_guard lock(mutex_);
+  return is_full(account_of(node));
+}
+
+}  // namespace drex::store

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "backends/backend.hpp"
+#include "fs/store/roster.hpp"
+#include "meta/types.hpp"
+
+namespace drex::store {
+
+/// How much each node holds and can still take, kept in memory so that asking touches no node.
+/// Thread-safe.
+class Space {
+ public:
+  explicit Space(std::function<meta::Time()> now) : now_(std::move(now)) {}
+
+  struct Room {
+    /// Its quota, or else the size of its filesystem.
+    std::uint64_t capacity = 0;
+    /// The same, but a filesystem is split between the nodes on it.
+    std::uint64_t share = 0;
+    std::uint64_t used = 0;
+    /// For shards. Each device's free space is counted once.
+    std::uint64_t free = 0;
+  };
+
+  /// For each node of the roster, as if `returning[i]` bytes had been removed from node i.
+  [[nodiscard]] std::vector<Room> rooms(const Roster& roster,
+                                        const std::vector<std::uint64_t>& returning = {}) const;
+
+  /// Shards that were there at the start.
+  void add_stored(meta::NodeId node, std::uint64_t room);
+  /// A shard is about to be written; and its write has ended, well or not.
+  void reserve(meta::NodeId node, std::uint64_t room);
+  void landed(meta::NodeId node, std::uint64_t room);
+  void release(meta::NodeId node, std::uint64_t room);
+
+  /// What the metadata copies take.
+  void set_copies(meta::NodeId node, std::uint64_t room);
+  void add_copy(meta::NodeId node, std::uint64_t room);
+
+  /// What the node itself says.
+  void set_device(meta::NodeId node, const std::optional<backends::Space>& space);
+  /// Whether it was changed since it last said.
+  [[nodiscard]] bool stale(meta::NodeId node) const;
+  /// It refused a write. Whatever it says, it has no room for a while, or until it is relieved.
+  void set_full(meta::NodeId node);
+  [[nodiscard]] bool full(meta::NodeId node) const;
+
+ private:
+  struct Account {
+    std::uint64_t shards = 0;
+    std::uint64_t writing = 0;
+    std::uint64_t copies = 0;
+    /// A position in devices_.
+    std::optional<std::size_t> device;
+    bool stale = false;
+    std::int64_t full_until = 0;
+  };
+  struct Device {
+    std::string name;
+    std::uint64_t total = 0;
+    std::int64_t free = 0;
+  };
+
+  void consume(Account& account, std::int64_t room);
+  [[nodiscard]] bool is_full(const Account& account) const;
+  [[nodiscard]] Account account_of(meta::NodeId node) const;
+  void share_device(std::size_t device, const Roster& roster,
+                    const std::vector<std::uint64_t>& returning, std::vector<Room>& rooms) const;
+
+  const std::function<meta::Time()> now_;
+  mutable std::mutex mutex_;
+  std::map<meta::NodeId, Account> accounts_;
+  std::vector<Device> devices_;
+};
+
+}  // namespace drex::store

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <set>
+
+#include "fs/store/nodes.hpp"
+#include "fs/store/opening.hpp"
+#include "fs/store/placer.hpp"
+#include "fs/store/shards.hpp"
+#include "meta/database.hpp"
+
+namespace drex::store {
+
+/// An open pool: its database, its nodes and the way to place pieces on them. Thread-safe.
+class Store {
+ public:
+  /// Opens the pool or creates it; see open_pool() and Nodes::adopt() for what is refused.
+  Store(config::Config config, Environment environment, const StateDir& state_dir, bool read_only);
+  /// Over a database that is open already.
+  Store(config::Config config, Environment environment, Opening opening);
+
+  [[nodiscard]] std::shared_ptr<const config::Config> config() const;
+  [[nodiscard]] const Environment& environment() const { return environment_; }
+  [[nodiscard]] meta::Time now() const { return environment_.now(); }
+  [[nodiscard]] bool read_only() const { return read_only_; }
+  [[nodiscard]] meta::Database& database() { return *database_; }
+  [[nodiscard]] Nodes& nodes() { return nodes_; }
+  [[nodiscard]] std::shared_ptr<const Roster> roster() const { return nodes_.roster(); }
+  [[nodiscard]] Space& space() { return space_; }
+  [[nodiscard]] Placer& placer() { return placer_; }
+  [[nodiscard]] const std::shared_ptr<Coder>& coder() const { return coder_; }
+
+  /// Takes up a changed config. Throws, keeping the old one, if it cannot.
+  void reload(config::Config config);
+
+  /// A new piece, with its room reserved. As Placer::reserve(), but first tries all that might
+  /// help: nodes that have come back, garbage, and the trash.
+  [[nodiscard]] meta::Piece place(Plan& plan, std::uint64_t bytes);
+  /// Throws what place() would.
+  void foresee(const Plan& plan, std::uint64_t bytes);
+  /// Gives up pieces that never reached the database. Their writes have ended.
+  void abandon(std::span<const meta::Piece> pieces) noexcept;
+  /// Records that a shard is damaged or missing, unless the piece has changed since.
+  void note_damage(const meta::Piece& piece, int shard);
+
+  /// Whether this process drew the piece's id, so that it may be in flight.
+  [[nodiscard]] bool is_ours(meta::PieceId piece) const;
+  [[nodiscard]] static std::int64_t run_of(meta::PieceId piece);
+
+  /// Bytes in prefetched reads.
+  [[nodiscard]] std::atomic<std::uint64_t>& prefetched() { return prefetched_; }
+
+  // Set these before the pool is in use.
+
+  /// Frees some space and returns true, or finds none to free.
+  std::function<bool()> make_room = [] { return false; };
+  /// Called when damage is recorded. Must not block.
+  std::function<void()> on_damage = [] {};
+
+ private:
+  template <typename Action>
+  auto with_remedies(Action action);
+  meta::PieceId new_piece_id();
+
+  const Environment environment_;
+  const bool read_only_;
+  std::unique_ptr<meta::Database> database_;
+  std::shared_ptr<Coder> coder_;
+  Space space_;
+  Nodes nodes_;
+  Placer placer_;
+  std::atomic<std::uint64_t> prefetched_ = 0;
+
+  mutable std::mutex config_mutex_;
+  std::shared_ptr<const config::Config> config_;
+
+  mutable std::mutex ids_mutex_;
+  std::set<std::int64_t> runs_;
+  std::int64_t next_piece_ = 0;
+};
+
+}  // namespace drex::store

@@ -1,0 +1,166 @@
+#include "fs/upkeep/background.hpp"
+
+#include <algorithm>
+
+#include "fs/upkeep/compaction.hpp"
+#include "fs/upkeep/follow.hpp"
+#include "fs/upkeep/sweep.hpp"
+#include "fs/vfs/deletion.hpp"
+#include "fs/vfs/handle.hpp"
+
+namespace drex::upkeep {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// With the time that a sync takes, this keeps the promise of about five seconds.
+constexpr auto kSyncDelay = 2s;
+constexpr auto kDirtyFor = 30s;
+constexpr auto kWatchEvery = 1s;
+
+}  // namespace
+
+void Courtesy::give_way() {
+  const std::uint64_t traffic = fs_.bytes_read + fs_.bytes_written;
+  if (std::exchange(traffic_, traffic) != traffic) {
+    std::this_thread::sleep_for(
+        std::min<Ticker::Clock::duration>(Ticker::Clock::now() - resumed_, 1s));
+  }
+  resumed_ = Ticker::Clock::now();
+}
+
+Background::Background(Pool& pool)
+    : pool_(pool),
+      store_(pool.store()),
+      syncer_("syncing", [this] { sync_and_notify(); }),
+      committer_("committing open files", [this] { commit_old_changes(); }),
+      collector_("removing garbage", [this] { collect_and_expire(); }),
+      watcher_("watching nodes", [this] { watch_nodes(); }),
+      worker_("upkeep", [this] { do_long_jobs(); }) {
+  const auto repair_soon = [this] {
+    repair_news_ = true;
+    worker_.run_within(200ms);
+  };
+  store_.on_damage = repair_soon;
+  store_.database().on_commit([this] { syncer_.run_within(kSyncDelay); });
+  store_.nodes().on_change([this, repair_soon] {
+    watcher_.run_within(kWatchEvery);
+    syncer_.run_within(kSyncDelay);
+    repair_soon();
+  });
+  pool_.fs().listeners.chore_due = [this] {
+    committer_.run_within(kDirtyFor + 1s);
+    syncer_.run_within(kSyncDelay);
+  };
+  syncer_.run_within(0s);
+  watcher_.run_within(kWatchEvery);
+}
+
+void Background::stop() {
+  stopping_ = true;
+  for (Ticker* ticker : {&worker_, &watcher_, &collector_, &committer_, &syncer_}) ticker->stop();
+}
+
+Background::~Background() {
+  stop();
+  store_.on_damage = [] {};
+  store_.database().on_commit({});
+  store_.nodes().on_change({});
+  pool_.fs().listeners.chore_due = [] {};
+}
+
+void Background::sync_and_notify() {
+  if (store_.read_only()) return;
+  // Any change may have given the others work, also if this sync fails.
+  collector_.run_within(kSyncDelay);
+  worker_.run_within(kSyncDelay);
+  pool_.sync_commits();
+  collector_.run_within(0s);
+  worker_.run_within(0s);
+}
+
+void Background::commit_old_changes() {
+  vfs::commit_dirty_files(pool_.fs(), kDirtyFor - 1s);
+  if (vfs::has_dirty_files(pool_.fs())) committer_.run_within(1s);
+}
+
+void Background::collect_and_expire() {
+  run_at(collector_, vfs::expire(pool_.fs()));
+  if (pool_.fs().inodes.take_reap_due()) vfs::reap(pool_.fs(), vfs::Reap::kForgotten);
+  if (pool_.workshop().sync.remove_garbage()) store_.nodes().forget_unused();
+  store_.nodes().refresh_space(false);
+}
+
+void Background::watch_nodes() {
+  store_.nodes().revive(store::Nodes::Reach::kAll);
+  if (store_.nodes().any_away()) watcher_.run_within(kWatchEvery);
+}
+
+void Background::do_long_jobs() {
+  if (store_.read_only()) return;
+  const Pace pace = [this](std::uint64_t /*bytes*/) {
+    if (stopping_) throw Error(EINTR);
+  };
+  try {
+    activity_ = "following targets";
+    if (follow(pool_.workshop(), pace)) repair_news_ = true;
+    repair_if_due(pace);
+    activity_ = "compaction";
+    compact(pool_.workshop(), pace);
+    activity_ = "sweep";
+    sweep(pool_.workshop(), pace);
+    scrub_if_due(pace);
+  } catch (const Error& error) {
+    activity_ = "idle";
+    if (!is_interruption(error)) throw;
+  }
+  activity_ = scrub_ ? "scrub" : "idle";
+}
+
+void Background::repair_if_due(const Pace& pace) {
+  const auto wait = std::chrono::ceil<std::chrono::seconds>(store_.config()->repair_after).count();
+  const auto roster = store_.roster();
+  for (const store::Node& node : roster->nodes) {
+    const std::int64_t lost_at = node.record.offline_since + wait + 1;
+    if (!node.link && lost_at > store_.now().seconds) run_at(worker_, lost_at);
+  }
+
+  const bool news = repair_news_.exchange(false);
+  const std::int64_t backlog = repair_backlog(store_, Patience::kWaitForNodes);
+  const auto now = Ticker::Clock::now();
+  if (backlog > 0 && (news || backlog != repairs_left_ || now >= repair_retry_)) {
+    activity_ = "repair";
+    repair(pool_.workshop(), Patience::kWaitForNodes, pace);
+    repairs_left_ = repair_backlog(store_, Patience::kWaitForNodes);
+    repair_pause_ = std::clamp<Ticker::Clock::duration>(news ? 0s : 2 * repair_pause_, 5s, 1h);
+    repair_retry_ = Ticker::Clock::now() + repair_pause_;
+  }
+  if (backlog > 0) worker_.run_within(repair_retry_ - Ticker::Clock::now());
+}
+
+void Background::scrub_if_due(const Pace& pace) {
+  const auto due = next_scrub(store_);
+  if (!due || *due > store_.now().seconds) {
+    scrub_.reset();
+    return run_at(worker_, due);
+  }
+  activity_ = "scrub";
+  if (!scrub_) scrub_.emplace(pool_.workshop(), Scrub::Kind::kScheduled);
+  // A second at a time, so that repair gets its turn.
+  Courtesy courtesy(pool_.fs());
+  worker_.run_within(0s);
+  for (const auto until = Ticker::Clock::now() + 1s; Ticker::Clock::now() < until;
+       courtesy.give_way()) {
+    if (!scrub_->step(pace)) return scrub_.reset();
+  }
+}
+
+void Background::run_at(Ticker& ticker, std::optional<std::int64_t> unix_seconds) {
+  if (!unix_seconds) return;
+  const meta::Time now = store_.now();
+  // The wall clock can be set, so no sleep is trusted for long.
+  const std::chrono::seconds wait(std::min<std::int64_t>(*unix_seconds - now.seconds, 3600));
+  ticker.run_within(wait - std::chrono::nanoseconds(now.nanoseconds) + 10ms);
+}
+
+}  // namespace drex::upkeep

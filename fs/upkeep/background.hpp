@@ -1,0 +1,70 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+
+#include "fs/upkeep/pool.hpp"
+#include "fs/upkeep/scrub.hpp"
+#include "fs/upkeep/ticker.hpp"
+
+namespace drex::upkeep {
+
+/// Holds a job back while users read and write, to about half the time.
+class Courtesy {
+ public:
+  explicit Courtesy(vfs::Filesystem& fs) : fs_(fs) {}
+
+  /// Call it between steps, holding no lock.
+  void give_way();
+
+ private:
+  vfs::Filesystem& fs_;
+  std::uint64_t traffic_ = fs_.bytes_read + fs_.bytes_written;
+  Ticker::Clock::time_point resumed_ = Ticker::Clock::now();
+};
+
+/// The threads that look after a pool. Each sleeps until something makes its work due, so an idle
+/// pool costs no CPU and wakes no disk. Create it before the pool is in use, and destroy it after.
+class Background {
+ public:
+  explicit Background(Pool& pool);
+  ~Background();
+  Background(const Background&) = delete;
+  Background& operator=(const Background&) = delete;
+
+  /// Interrupts the long jobs, and waits for all threads.
+  void stop();
+
+  /// What the long jobs are at: "idle", "repair", "scrub" and so on.
+  [[nodiscard]] const char* activity() const { return activity_; }
+
+ private:
+  void sync_and_notify();
+  void commit_old_changes();
+  void collect_and_expire();
+  void watch_nodes();
+  void do_long_jobs();
+  void repair_if_due(const Pace& pace);
+  void scrub_if_due(const Pace& pace);
+  void run_at(Ticker& ticker, std::optional<std::int64_t> unix_seconds);
+
+  Pool& pool_;
+  store::Store& store_;
+  std::atomic<bool> stopping_ = false;
+  std::atomic<const char*> activity_ = "idle";
+  /// Something has happened that may let a repair succeed, or need one.
+  std::atomic<bool> repair_news_ = true;
+  /// Repairs that failed are tried again ever more rarely.
+  Ticker::Clock::time_point repair_retry_;
+  Ticker::Clock::duration repair_pause_{};
+  std::int64_t repairs_left_ = 0;
+  std::optional<Scrub> scrub_;
+
+  Ticker syncer_;
+  Ticker committer_;
+  Ticker collector_;
+  Ticker watcher_;
+  Ticker worker_;
+};
+
+}  // namespace drex::upkeep

@@ -1,0 +1,136 @@
+#include "fs/upkeep/garbage.hpp"
+
+#include <algorithm>
+
+#include "fs/log.hpp"
+#include "meta/pieces.hpp"
+
+namespace drex::upkeep {
+namespace {
+
+constexpr int kGarbageAtOnce = 1024;
+
+bool is_given_up(const store::Node* node) {
+  return node == nullptr || node->record.role == meta::Role::kFailed;
+}
+
+/// Returns the nodes that have removed theirs.
+std::set<meta::NodeId> remove_shards(store::Store& store, const store::Roster& roster,
+                                     const std::vector<meta::Debt>& shards) {
+  std::map<const store::Node*, std::vector<std::string>> names;
+  for (const meta::Debt& shard : shards) {
+    const store::Node* node = roster.find(shard.node);
+    if (node == nullptr || !node->writable()) continue;
+    names[node].push_back(store::ShardName{shard.piece, shard.shard}.path(node->folder));
+  }
+  store::Batch batch;
+  for (auto& [node, paths] : names) {
+    node->change(batch, [paths = std::move(paths)](auto& backend, auto& progress) {
+      backend.remove(paths, progress);
+    });
+  }
+  batch.wait();
+
+  std::set<meta::NodeId> done;
+  for (std::size_t call = 0; const auto& [node, paths] : names) {
+    const store::Outcome outcome = batch.outcome(call++);
+    if (outcome.error == 0) {
+      done.insert(node->id());
+    } else {
+      store.nodes().write_failed(*node, outcome);
+    }
+  }
+  return done;
+}
+
+void ship_before_removing(Copies& copies) {
+  try {
+    copies.ship();
+  } catch (const Error& error) {
+    // If others have filled every disk, only removing makes room for the log. The database itself
+    // has been flushed.
+    if (error.code().value() != ENOSPC) throw;
+  }
+}
+
+bool is_orphan(meta::Txn& txn, const store::Node& node, const store::ShardName& shard) {
+  const auto piece = meta::find_piece(txn, shard.piece);
+  if (piece && shard.shard < piece->layout.shards() &&
+      piece->layout.nodes[shard.shard] == node.id()) {
+    return false;
+  }
+  return meta::has_run(txn, store::Store::run_of(shard.piece));
+}
+
+}  // namespace
+
+bool collect_garbage(store::Store& store, Copies& copies, const Surgery& /*surgery*/) {
+  const auto roster = store.roster();
+  std::vector<meta::Piece> pieces;
+  std::vector<meta::Debt> shards;
+  {
+    meta::Txn txn(store.database());
+    pieces = meta::garbage_pieces(txn, kGarbageAtOnce);
+    for (const store::Node& node : roster->nodes) {
+      if (!node.writable() && !is_given_up(&node)) continue;
+      std::ranges::copy(meta::debts_of(txn, node.id(), kGarbageAtOnce), std::back_inserter(shards));
+    }
+  }
+  const std::size_t old_debts = shards.size();
+  for (const meta::Piece& piece : pieces) {
+    for (int shard = 0; shard < piece.layout.shards(); ++shard) {
+      shards.push_back({piece.layout.nodes[shard], piece.id, shard, piece.shard_room});
+    }
+  }
+  if (shards.empty()) return false;
+
+  ship_before_removing(copies);
+  const std::set<meta::NodeId> done = remove_shards(store, *roster, shards);
+  const auto is_paid = [&](const meta::Debt& shard) {
+    return done.contains(shard.node) || is_given_up(roster->find(shard.node));
+  };
+  {
+    meta::Txn txn(store.database());
+    for (const meta::Piece& piece : pieces) meta::erase_piece(txn, piece);
+    for (std::size_t i = 0; i < shards.size(); ++i) {
+      if (i < old_debts && is_paid(shards[i])) meta::erase_debt(txn, shards[i]);
+      if (i >= old_debts && !is_paid(shards[i])) meta::add_debt(txn, shards[i]);
+    }
+    txn.commit_quietly();
+  }
+  for (const meta::Debt& shard : shards) {
+    if (is_paid(shard)) store.space().release(shard.node, shard.room);
+  }
+  return !pieces.empty() || std::ranges::any_of(shards, is_paid);
+}
+
+bool sweep_folder(store::Store& store, Copies& copies, const Surgery& /*surgery*/,
+                  const store::Node& node, int folder) {
+  const std::string path = store::shard_folder(node.folder, folder);
+  const auto change = [&](store::Work work) {
+    const store::Outcome outcome = node.change(std::move(work));
+    if (outcome.error != 0) store.nodes().write_failed(node, outcome);
+    return outcome.error == 0;
+  };
+  const auto objects = std::make_shared<std::vector<backends::Object>>();
+  if (!change([=](auto& backend, auto& progress) { *objects = backend.list(path, progress); })) {
+    return false;
+  }
+
+  std::vector<std::string> orphans;
+  for (const backends::Object& object : *objects) {
+    const bool temporary = object.name.ends_with(".tmp");
+    const auto shard = store::ShardName::parse(
+        std::string_view(object.name).substr(0, object.name.size() - (temporary ? 4 : 0)));
+    if (!shard || store.is_ours(shard->piece)) continue;
+    meta::Txn txn(store.database());
+    if (temporary || is_orphan(txn, node, *shard)) orphans.push_back(path + "/" + object.name);
+  }
+  if (orphans.empty()) return true;
+
+  copies.ship();
+  log::info("removing {} shards that a crash left on node {}", orphans.size(), node.name());
+  return change([orphans](auto& backend, auto& progress) { backend.remove(orphans, progress); });
+}
+
+}  // namespace drex::upkeep

@@ -1,0 +1,145 @@
+#include "fs/upkeep/pool.hpp"
+
+#include <algorithm>
+
+#include "fs/config/paths.hpp"
+#include "fs/log.hpp"
+#include "fs/store/mount_table.hpp"
+#include "fs/upkeep/follow.hpp"
+#include "fs/vfs/capacity.hpp"
+#include "fs/vfs/deletion.hpp"
+#include "fs/vfs/handle.hpp"
+#include "meta/settings.hpp"
+
+namespace drex::upkeep {
+namespace {
+
+const std::string& checked_state_dir(const config::Config& config) {
+  store::check_default_target(config);
+  return config.state_dir;
+}
+
+const store::StateDir& announced(const store::StateDir& state_dir,
+                                 const std::function<void(const store::StateDir&)>& on_locked) {
+  on_locked(state_dir);
+  return state_dir;
+}
+
+void set_mounted(store::Store& store, bool mounted) {
+  meta::Txn txn(store.database());
+  meta::set_setting(txn, meta::Setting::kMounted, mounted ? 1 : 0);
+  txn.commit_quietly();
+}
+
+}  // namespace
+
+Pool::Pool(const config::Config& config, store::Environment environment, bool read_only,
+           const std::function<void(const store::StateDir&)>& on_locked)
+    : state_dir_(checked_state_dir(config)),
+      store_(config, std::move(environment), announced(state_dir_, on_locked), read_only),
+      sync_(store_),
+      fs_(store_, sync_),
+      workshop_{store_, sync_, fs_} {
+  store_.make_room = [this] { return vfs::make_room(fs_); };
+  sync_.on_roll_back = [this](meta::InodeId file) { fs_.listeners.content_changed(file); };
+  sync_.settle_all();
+  if (!read_only) resume();
+}
+
+void Pool::resume() {
+  std::optional<std::int64_t> was_mounted;
+  {
+    meta::Txn txn(store_.database());
+    was_mounted = meta::number_setting(txn, meta::Setting::kMounted);
+    if (was_mounted == 1) txn.skip_ids();
+    txn.commit_quietly();
+  }
+  if (was_mounted == 1) {
+    log::info("the last mount did not end cleanly");
+    const auto roster = store_.roster();
+    for (const store::Node& node : roster->nodes) {
+      store_.nodes().update(node.id(), [](meta::NodeRecord& record) { record.needs_sweep = true; });
+    }
+  }
+  set_mounted(store_, true);
+  follow_defaults(store_);
+  vfs::reap(fs_, vfs::Reap::kClosed);
+  // A new pool can be recovered from its first moment.
+  was_mounted ? store_.database().flush() : sync_.ship();
+}
+
+std::size_t Pool::sync_commits() {
+  if (store_.read_only()) return 0;
+  if (fs_.inodes.take_reap_due()) vfs::reap(fs_, vfs::Reap::kForgotten);
+  const std::size_t waiting = sync_.settle_all();
+  ship_changes(Copies::Snapshot::kWhenDue);
+  return waiting;
+}
+
+void Pool::sync() {
+  if (store_.read_only()) return;
+  const bool committed = vfs::commit_dirty_files(fs_, std::chrono::seconds(0));
+  store_.nodes().revive(store::Nodes::Reach::kFoldersOnly);
+  vfs::reap(fs_, vfs::Reap::kClosed);
+  const std::size_t waiting = sync_commits();
+  const auto roster = store_.roster();
+  if (std::ranges::any_of(roster->nodes, &store::Node::takes_shards)) sync_.remove_garbage();
+  if (!committed) throw Error(EIO, "an open file could not be stored; the log says why");
+  if (waiting > 0) {
+    throw Error(EIO, fmt::format("{} files could not be synced, since too few of their nodes are "
+                                 "online; everything else is",
+                                 waiting));
+  }
+}
+
+RepairReport Pool::repair_now(const Pace& pace) {
+  fs_.expect_writable();
+  store_.nodes().refresh();
+  store_.nodes().revive(store::Nodes::Reach::kAll);
+  store_.nodes().refresh_space(true);
+  sync_.settle_all();
+  follow(workshop_, pace);
+  RepairReport report = repair(workshop_, Patience::kNone, pace);
+  // Reading for a repair can come upon more damage, or a node that has gone.
+  if (repair_backlog(store_, Patience::kNone) > report.files_left) {
+    const std::int64_t done = report.files_repaired;
+    report = repair(workshop_, Patience::kNone, pace);
+    report.files_repaired += done;
+  }
+  if (report.files_repaired > 0 || report.files_left == 0) {
+    sync_.collect();
+    store_.nodes().forget_unused();
+    sync_.ship();
+  }
+  return report;
+}
+
+void Pool::reload(std::optional<config::Config> config) {
+  fs_.expect_writable();
+  const std::lock_guard lock(reloading_);
+  if (!config) config = config::load(store_.config()->file);
+  for (const store::Mounted& mount : store::drexfs_mounts()) {
+    if (mount.state_dir == state_dir_.path()) config::check_mount_point(*config, mount.mount_point);
+  }
+  store_.reload(*std::move(config));
+  follow_defaults(store_);
+  sync_.ship();
+}
+
+void Pool::close() {
+  if (store_.read_only()) return;
+  sync();
+  set_mounted(store_, false);
+  ship_changes(Copies::Snapshot::kWhenCheap);
+}
+
+// With every node away nothing can be shipped, which matters only if something has changed.
+void Pool::ship_changes(Copies::Snapshot snapshot) {
+  try {
+    sync_.copies().ship(snapshot);
+  } catch (const Error&) {
+    if (store_.database().last_change() > sync_.copies().secured()) throw;
+  }
+}
+
+}  // namespace drex::upkeep

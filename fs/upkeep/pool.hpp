@@ -1,0 +1,47 @@
+#pragma once
+
+#include "fs/store/state_dir.hpp"
+#include "fs/upkeep/repair.hpp"
+#include "fs/upkeep/workshop.hpp"
+
+namespace drex::upkeep {
+
+/// A pool that is ready to serve: opened, and set right after whatever ended its last mount.
+/// It starts no thread of its own; Background does. Destroying it without close() is a crash.
+class Pool {
+ public:
+  /// `on_locked` is called once state_dir is ours, before anything else is done.
+  Pool(
+      const config::Config& config, store::Environment environment, bool read_only = false,
+      const std::function<void(const store::StateDir&)>& on_locked = [](const auto&) {});
+
+  [[nodiscard]] const store::StateDir& state_dir() const { return state_dir_; }
+  [[nodiscard]] store::Store& store() { return store_; }
+  [[nodiscard]] vfs::Filesystem& fs() { return fs_; }
+  [[nodiscard]] Workshop& workshop() { return workshop_; }
+
+  /// Makes all commits so far durable. Returns how many files have to wait
+  /// for nodes that are away.
+  std::size_t sync_commits();
+  /// Also commits open files first, and removes garbage. Throws unless all of it is then durable.
+  void sync();
+  /// Brings every file to its target now, without waiting for nodes that are away.
+  RepairReport repair_now(const Pace& pace);
+  /// Takes up the config file as it is now, or `config`. Throws, keeping the old one, if it cannot.
+  void reload(std::optional<config::Config> config = std::nullopt);
+  /// Syncs, and records that the mount ended well.
+  void close();
+
+ private:
+  void resume();
+  void ship_changes(Copies::Snapshot snapshot);
+
+  store::StateDir state_dir_;
+  store::Store store_;
+  Sync sync_;
+  vfs::Filesystem fs_;
+  Workshop workshop_;
+  std::mutex reloading_;
+};
+
+}  // namespace drex::upkeep

@@ -1,0 +1,102 @@
+#include "fs/upkeep/repair.hpp"
+
+#include <algorithm>
+
+#include "fs/log.hpp"
+#include "fs/upkeep/mend.hpp"
+#include "meta/pieces.hpp"
+#include "meta/profiles.hpp"
+#include "meta/tree.hpp"
+
+namespace drex::upkeep {
+namespace {
+
+constexpr std::size_t kProblemsNamed = 100;
+
+/// The files of one profile, or one damaged file.
+struct Case {
+  meta::ProfileId profile{};
+  meta::InodeId file{};
+  std::int64_t files = 1;
+  /// The chance of a loss for each second of lifetime.
+  double risk = 0;
+};
+
+double risk_of(const store::Assessment& assessment, const meta::Policy& policy) {
+  // What cannot be read cannot be rebuilt either, and must not hold up the rest.
+  if (assessment.health == store::Health::kUnavailable) return 0;
+  return assessment.loss / static_cast<double>(policy.lifetime.count());
+}
+
+std::vector<Case> find_cases(store::Store& store, const store::Counts& stays) {
+  const auto roster = store.roster();
+  std::vector<Case> cases;
+  meta::Txn txn(store.database());
+  for (const meta::Profile& profile : meta::list_profiles(txn)) {
+    if (is_in_order(*roster, profile, stays)) continue;
+    const double risk =
+        risk_of(store::assess(*roster, profile.layouts, profile.policy), profile.policy);
+    cases.push_back({.profile = profile.id, .files = profile.files, .risk = risk});
+  }
+  for (const meta::InodeId file : meta::damaged_files(txn)) {
+    if (mendable_damage(txn, *roster, file).empty()) continue;
+    const meta::Inode inode = meta::get_inode(txn, file);
+    const meta::Policy policy = meta::get_profile(txn, inode.profile).policy;
+    cases.push_back(
+        {.file = file, .risk = risk_of(store::assess_file(txn, *roster, inode), policy)});
+  }
+  std::ranges::stable_sort(cases, std::greater(), &Case::risk);
+  return cases;
+}
+
+}  // namespace
+
+store::Counts staying_nodes(store::Store& store, Patience patience) {
+  const auto wait = std::chrono::ceil<std::chrono::seconds>(store.config()->repair_after);
+  const std::int64_t lost_if_before = store.now().seconds - wait.count();
+  return [=](const store::Node& node) {
+    if (node.record.role != meta::Role::kActive) return false;
+    return node.link ||
+           (patience == Patience::kWaitForNodes && node.record.offline_since >= lost_if_before);
+  };
+}
+
+std::int64_t repair_backlog(store::Store& store, Patience patience) {
+  std::int64_t files = 0;
+  for (const Case& found : find_cases(store, staying_nodes(store, patience))) files += found.files;
+  return files;
+}
+
+RepairReport repair(Workshop& shop, Patience patience, const Pace& pace) {
+  const store::Counts stays = staying_nodes(shop.store, patience);
+  RepairReport report;
+  // A file can turn up twice: as damaged, and under its profile, old or new.
+  std::set<meta::InodeId> left;
+  const auto visit = [&](meta::InodeId file) {
+    if (left.contains(file)) return;
+    pace(0);
+    try {
+      const std::lock_guard turn(shop.turn);
+      if (mend(shop, file, stays, pace)) ++report.files_repaired;
+    } catch (const Error& error) {
+      if (is_interruption(error)) throw;
+      left.insert(file);
+      if (report.problems.size() == kProblemsNamed) return;
+      report.problems.push_back({path_for_report(shop.store, file), error.what()});
+    }
+  };
+  for (const Case& found : find_cases(shop.store, stays)) {
+    found.file != meta::InodeId{} ? visit(found.file)
+                                  : for_each_file(shop.store, found.profile, visit);
+  }
+
+  report.files_left = static_cast<std::int64_t>(left.size());
+  if (report.files_repaired > 0) log::info("repaired {} files", report.files_repaired);
+  if (!left.empty()) {
+    log::warn("{} files could not be repaired, and are kept; {}: {}", left.size(),
+              report.problems.front().path, report.problems.front().why);
+  }
+  return report;
+}
+
+}  // namespace drex::upkeep

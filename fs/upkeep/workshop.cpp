@@ -1,0 +1,44 @@
+#include "fs/upkeep/workshop.hpp"
+
+#include "meta/profiles.hpp"
+#include "meta/tree.hpp"
+
+namespace drex::upkeep {
+
+bool replace_segments(store::Store& store, meta::InodeId file, store::Plan plan,
+                      std::vector<store::Segment> segments, const Pace& pace) {
+  const meta::Policy planned = plan.policy;
+  store::Rewrite rewrite(store, std::move(plan), std::move(segments), pace);
+
+  const auto roster = store.roster();
+  meta::Txn txn(store.database());
+  auto inode = meta::find_inode(txn, file);
+  if (!inode || meta::get_profile(txn, inode->profile).policy != planned) return false;
+  const double loss_before = store::assess_file(txn, *roster, *inode).loss;
+  rewrite.apply(txn, *inode, planned);
+  if (store::assess_file(txn, *roster, *inode).loss > std::max(loss_before, planned.max_loss)) {
+    return false;
+  }
+  txn.commit();
+  rewrite.keep();
+  return true;
+}
+
+void for_each_file(store::Store& store, meta::ProfileId profile,
+                   const std::function<void(meta::InodeId)>& visit) {
+  constexpr int kFilesAtOnce = 256;
+  const auto files_after = [&](meta::InodeId after) {
+    meta::Txn txn(store.database());
+    return meta::files_with(txn, profile, after, kFilesAtOnce);
+  };
+  for (auto files = files_after({}); !files.empty(); files = files_after(files.back())) {
+    for (const meta::InodeId file : files) visit(file);
+  }
+}
+
+std::string path_for_report(store::Store& store, meta::InodeId file) {
+  meta::Txn txn(store.database());
+  return meta::path_of(txn, file).value_or("a deleted file");
+}
+
+}  // namespace drex::upkeep

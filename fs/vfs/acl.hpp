@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace drex::vfs {
+
+inline constexpr std::string_view kAccessAcl = "system.posix_acl_access";
+inline constexpr std::string_view kDefaultAcl = "system.posix_acl_default";
+
+/// A POSIX ACL in the form of its xattr. The kernel enforces ACLs; a filesystem has to inherit
+/// them and keep them in step with the mode.
+class Acl {
+ public:
+  /// Throws EINVAL.
+  explicit Acl(std::string_view xattr);
+
+  [[nodiscard]] std::string xattr() const;
+  [[nodiscard]] bool empty() const { return entries_.empty(); }
+  /// Whether it says more than a mode can.
+  [[nodiscard]] bool extended() const { return entries_.size() > 3; }
+
+  /// The nine permission bits that it amounts to.
+  [[nodiscard]] std::uint32_t permissions() const;
+  void set_permissions(std::uint32_t mode);
+
+ private:
+  struct Entry {
+    std::uint16_t tag;
+    std::uint16_t permissions;
+    std::uint32_t id;
+  };
+
+  /// Where the entry's bits stand in a mode, or -1 if they do not.
+  [[nodiscard]] int shift_of(const Entry& entry) const;
+
+  std::vector<Entry> entries_;
+};
+
+}  // namespace drex::vfs

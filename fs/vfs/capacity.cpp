@@ -1,0 +1,63 @@
+#include "fs/vfs/capacity.hpp"
+
+#include "fs/vfs/deletion.hpp"
+#include "meta/pieces.hpp"
+#include "meta/tree.hpp"
+
+namespace drex::vfs {
+namespace {
+
+Capacity capacity_for(Filesystem& fs, meta::InodeId inode) {
+  if (fs.inodes.take_reap_due()) reap(fs, Reap::kForgotten);
+  const auto roster = fs.store.roster();
+  const auto bytes_of = [](const meta::LayoutUse& use) {
+    return use.shard_room * static_cast<std::uint64_t>(use.layout.data_shards);
+  };
+
+  Capacity result;
+  meta::Policy policy;
+  std::vector<std::uint64_t> returning;
+  {
+    meta::Txn txn(fs.store.database());
+    policy = fs.policies.of(txn, meta::get_inode(txn, inode)).policy;
+    for (const store::Node& node : roster->nodes) {
+      returning.push_back(meta::room_owed_by(txn, node.id()));
+    }
+    for (const meta::LayoutUse& use : meta::layout_use(txn)) result.used += bytes_of(use);
+    for (const meta::LayoutUse& garbage : meta::garbage_use(txn)) {
+      result.used -= bytes_of(garbage);
+      for (const meta::NodeId id : garbage.layout.nodes) {
+        if (const auto* node = roster->find(id))
+          returning[roster->index_of(*node)] += garbage.shard_room;
+      }
+    }
+  }
+  store::Placer& placer = fs.store.placer();
+  result.available = placer.usable_bytes(placer.open_pool(*roster, returning), policy);
+  return result;
+}
+
+}  // namespace
+
+Capacity capacity(Filesystem& fs) {
+  return capacity_for(fs, meta::kRoot);
+}
+
+void expect_room(Filesystem& fs, meta::InodeId file, std::uint64_t bytes) {
+  if (bytes == 0 || bytes <= capacity_for(fs, file).available) return;
+  // The trash would give way to a write, but is not emptied for a mere wish.
+  std::uint64_t in_trash = 0;
+  for (const TrashItem& item : list_trash(fs)) in_trash += item.size;
+  if (bytes > in_trash + capacity_for(fs, file).available) throw Error(ENOSPC);
+}
+
+bool make_room(Filesystem& fs) {
+  reap(fs, Reap::kClosed);
+  while (!fs.durability.collect()) {
+    if (!drop_oldest_trash(fs)) return false;
+    reap(fs, Reap::kClosed);
+  }
+  return true;
+}
+
+}  // namespace drex::vfs

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "fs/vfs/filesystem.hpp"
+
+namespace drex::vfs {
+
+/// In bytes of files, not of nodes.
+struct Capacity {
+  std::uint64_t used = 0;
+  /// What can still be placed under the root's policy, garbage counted as free.
+  std::uint64_t available = 0;
+};
+
+/// Touches no node.
+[[nodiscard]] Capacity capacity(Filesystem& fs);
+
+/// Throws ENOSPC unless the file could grow by this much.
+void expect_room(Filesystem& fs, meta::InodeId file, std::uint64_t bytes);
+
+/// Frees some room: garbage if there is any, or else the oldest of the trash. False if neither.
+bool make_room(Filesystem& fs);
+
+}  // namespace drex::vfs

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <string>
+
+#include "fs/store/store.hpp"
+#include "fs/vfs/inode_table.hpp"
+#include "fs/vfs/policies.hpp"
+
+// POSIX on top of a store. The operations are free functions in the headers beside this one. They
+// are thread-safe and throw Error. As under any FUSE filesystem, permissions are the kernel's to
+// check.
+
+namespace drex::vfs {
+
+/// Who asks.
+struct Caller {
+  std::uint32_t uid = 0;
+  std::uint32_t gid = 0;
+  std::uint32_t umask = 0;
+  /// Whether it belongs to a group other than `gid`.
+  std::function<bool(std::uint32_t)> is_member = [](std::uint32_t /*group*/) { return false; };
+};
+
+/// What the filesystem needs of upkeep.
+class Durability {
+ public:
+  virtual ~Durability() = default;
+
+  /// Syncs the shards of a file's commits, so that a power cut cannot undo them. Throws EIO.
+  virtual void settle(meta::InodeId file) = 0;
+  /// Makes the metadata so far survive a power cut and the loss of state_dir. Throws EIO.
+  virtual void ship() = 0;
+  /// Removes garbage from the nodes now. False if there was none.
+  virtual bool collect() = 0;
+};
+
+/// News for whoever caches the filesystem or looks after it. Set them before it is in use.
+struct Listeners {
+  /// A file's content changed, but not through a write. May be called within a request.
+  std::function<void(meta::InodeId)> content_changed = [](meta::InodeId) {};
+  /// Never called within a request, or under a lock.
+  std::function<void(meta::InodeId)> attributes_changed = [](meta::InodeId) {};
+  std::function<void(meta::InodeId, const std::string&)> entry_changed = [](meta::InodeId,
+                                                                            const std::string&) {};
+  /// A file has become dirty, or a deleted one has been let go. Must not block.
+  std::function<void()> chore_due = [] {};
+};
+
+/// What the operations share.
+struct Filesystem {
+  Filesystem(store::Store& pool_store, Durability& pool_durability)
+      : store(pool_store), durability(pool_durability), policies(pool_store) {}
+
+  /// Throws EROFS.
+  void expect_writable() const {
+    if (store.read_only()) throw Error(EROFS);
+  }
+
+  store::Store& store;
+  Durability& durability;
+  Policies policies;
+  InodeTable inodes;
+  Listeners listeners;
+  /// Bytes that users have read and written.
+  std::atomic<std::uint64_t> bytes_read = 0;
+  std::atomic<std::uint64_t> bytes_written = 0;
+  /// Bytes of memory in drafts.
+  std::atomic<std::uint64_t> buffered = 0;
+};
+
+}  // namespace drex::vfs

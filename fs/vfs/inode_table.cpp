@@ -1,0 +1,77 @@
+#include "fs/vfs/inode_table.hpp"
+
+#include "fs/vfs/open_file.hpp"
+
+namespace drex::vfs {
+
+void InodeTable::remember(meta::InodeId inode) {
+  const std::lock_guard lock(mutex_);
+  ++lookups_[inode];
+}
+
+bool InodeTable::forget(meta::InodeId inode, std::uint64_t lookups) {
+  const std::lock_guard lock(mutex_);
+  const auto known = lookups_.find(inode);
+  if (known == lookups_.end()) return false;
+  known->second -= std::min(known->second, lookups);
+  if (known->second > 0) return false;
+  lookups_.erase(known);
+  return let_go(inode);
+}
+
+bool InodeTable::let_go(meta::InodeId inode) {
+  const bool deleted = deleted_.contains(inode);
+  reap_due_ |= deleted;
+  return deleted;
+}
+
+void InodeTable::mark_deleted(meta::InodeId inode) {
+  const std::lock_guard lock(mutex_);
+  deleted_.insert(inode);
+  reap_due_ = true;
+}
+
+void InodeTable::erased(meta::InodeId inode) {
+  const std::lock_guard lock(mutex_);
+  deleted_.erase(inode);
+}
+
+bool InodeTable::remembered(meta::InodeId inode) const {
+  const std::lock_guard lock(mutex_);
+  return lookups_.contains(inode);
+}
+
+bool InodeTable::take_reap_due() {
+  const std::lock_guard lock(mutex_);
+  return std::exchange(reap_due_, false);
+}
+
+std::shared_ptr<OpenFile> InodeTable::open(Filesystem& fs, meta::InodeId inode) {
+  const std::lock_guard lock(mutex_);
+  Opened& opened = open_[inode];
+  if (opened.handles++ == 0) opened.file = std::make_shared<OpenFile>(fs, inode);
+  return opened.file;
+}
+
+bool InodeTable::close(meta::InodeId inode) {
+  const std::lock_guard lock(mutex_);
+  if (--open_.at(inode).handles > 0) return false;
+  open_.erase(inode);
+  return let_go(inode);
+}
+
+std::shared_ptr<OpenFile> InodeTable::find_open(meta::InodeId inode) const {
+  const std::lock_guard lock(mutex_);
+  const auto opened = open_.find(inode);
+  return opened != open_.end() ? opened->second.file : nullptr;
+}
+
+std::vector<std::shared_ptr<OpenFile>> InodeTable::all_open() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::shared_ptr<OpenFile>> files;
+  files.reserve(open_.size());
+  for (const auto& [inode, opened] : open_) files.push_back(opened.file);
+  return files;
+}
+
+}  // namespace drex::vfs

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <unordered_map>
+#include <unordered_set>
+#include <vector>
+
+#include "meta/types.hpp"
+
+namespace drex::vfs {
+
+class OpenFile;
+struct Filesystem;
+
+/// The inodes that the kernel knows of or has open. A deleted one lives until it is neither.
+/// Thread-safe, and may be called within a transaction.
+class InodeTable {
+ public:
+  void remember(meta::InodeId inode);
+  /// Returns whether that lets go of a deleted inode.
+  bool forget(meta::InodeId inode, std::uint64_t lookups);
+  void mark_deleted(meta::InodeId inode);
+  [[nodiscard]] bool remembered(meta::InodeId inode) const;
+  /// Whether a deleted inode was let go since the last call.
+  [[nodiscard]] bool take_reap_due();
+
+  /// All who have a file open share one OpenFile.
+  [[nodiscard]] std::shared_ptr<OpenFile> open(Filesystem& fs, meta::InodeId inode);
+  /// Returns whether that closes a deleted file.
+  bool close(meta::InodeId inode);
+  /// Null unless it is open.
+  [[nodiscard]] std::shared_ptr<OpenFile> find_open(meta::InodeId inode) const;
+  [[nodiscard]] std::vector<std::shared_ptr<OpenFile>> all_open() const;
+
+  /// Call when a deleted inode is erased.
+  void erased(meta::InodeId inode);
+
+ private:
+  struct Opened {
+    std::shared_ptr<OpenFile> file;
+    int handles = 0;
+  };
+
+  bool let_go(meta::InodeId inode);
+
+  mutable std::mutex mutex_;
+  std::unordered_map<meta::InodeId, std::uint64_t> lookups_;
+  std::unordered_map<meta::InodeId, Opened> open_;
+  std::unordered_set<meta::InodeId> deleted_;
+  bool reap_due_ = false;
+};
+
+}  // namespace drex::vfs

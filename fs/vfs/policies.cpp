@@ -1,0 +1,119 @@
+#include "fs/vfs/policies.hpp"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "fs/config/values.hpp"
+#include "meta/profiles.hpp"
+#include "meta/tree.hpp"
+
+namespace drex::vfs {
+namespace {
+
+constexpr std::size_t kCachedDirectories = 20'000;
+
+Resolved with_own_values(meta::Txn& txn, meta::InodeId inode, Resolved resolved) {
+  for (const std::string& name : meta::list_xattrs(txn, inode)) {
+    if (const auto key = policy_key(name)) resolved.set(*key, *meta::find_xattr(txn, inode, name));
+  }
+  return resolved;
+}
+
+void tighten(Resolved& strictest, const Resolved& other) {
+  const auto take = [&](PolicyKey key) { strictest.set(key, other.text(key)); };
+  if (other.policy.max_loss < strictest.policy.max_loss) {
+    take(PolicyKey::kRt);
+    take(PolicyKey::kScheduler);
+  }
+  if (other.policy.lifetime > strictest.policy.lifetime) take(PolicyKey::kLifetime);
+  if (!other.policy.delete_on_expiry) take(PolicyKey::kOnExpiry);
+}
+
+}  // namespace
+
+std::optional<PolicyKey> policy_key(std::string_view xattr) {
+  const auto* const known = std::ranges::find(kPolicyXattrs, xattr);
+  if (known == kPolicyXattrs.end()) return std::nullopt;
+  return static_cast<PolicyKey>(known - kPolicyXattrs.begin());
+}
+
+void Resolved::set(PolicyKey key, std::string_view text) {
+  switch (key) {
+    case PolicyKey::kRt:
+      policy.max_loss = config::parse_max_loss(text);
+      break;
+    case PolicyKey::kLifetime:
+      policy.lifetime = config::parse_lifetime(text);
+      break;
+    case PolicyKey::kOnExpiry:
+      policy.delete_on_expiry = config::parse_on_expiry(text);
+      break;
+    case PolicyKey::kScheduler:
+      policy.scheduler = config::parse_scheduler(text);
+      break;
+  }
+  texts.at(static_cast<std::size_t>(key)) = text;
+}
+
+Resolved Policies::of_directory(meta::Txn& txn, meta::InodeId directory) {
+  if (auto config = store_.config();
+      config != config_ || directories_.size() > kCachedDirectories) {
+    config_ = std::move(config);
+    directories_.clear();
+  }
+  std::vector<meta::InodeId> unknown;
+  auto known = directories_.find(directory);
+  for (meta::InodeId id = directory; known == directories_.end();) {
+    unknown.push_back(id);
+    if (id == meta::kRoot) break;
+    // A directory that was removed may have outlived its parent.
+    const meta::Inode inode = meta::get_inode(txn, id);
+    id = inode.links > 0 ? inode.parent : meta::kRoot;
+    known = directories_.find(id);
+  }
+
+  Resolved resolved = known != directories_.end()
+                          ? known->second
+                          : Resolved{config_->default_policy(),
+                                     {config_->rt, config_->lifetime, "keep", config_->scheduler}};
+  for (auto id = unknown.rbegin(); id != unknown.rend(); ++id) {
+    resolved = directories_[*id] = with_own_values(txn, *id, std::move(resolved));
+  }
+  return resolved;
+}
+
+Resolved Policies::of(meta::Txn& txn, const meta::Inode& inode) {
+  if (S_ISDIR(inode.mode)) return of_directory(txn, inode.id);
+  std::optional<Resolved> strictest;
+  for (const meta::Entry& name : meta::names_of(txn, inode.id)) {
+    Resolved inherited = of_directory(txn, name.parent);
+    if (strictest) {
+      tighten(*strictest, inherited);
+    } else {
+      strictest = std::move(inherited);
+    }
+  }
+  if (!strictest) {
+    // Without a name, a file keeps what it had.
+    strictest = of_directory(txn, meta::kRoot);
+    if (S_ISREG(inode.mode)) strictest->policy = meta::get_profile(txn, inode.profile).policy;
+  }
+  return with_own_values(txn, inode.id, *std::move(strictest));
+}
+
+meta::Policy Policies::refile(meta::Txn& txn, meta::Inode& inode, const meta::Policy& policy) {
+  meta::Policy old = meta::get_profile(txn, inode.profile).policy;
+  if (old == policy) return old;
+  if (old.lifetime != policy.lifetime || old.delete_on_expiry != policy.delete_on_expiry) {
+    inode.born = store_.now().seconds;
+  }
+  meta::set_profile(txn, inode, policy);
+  return old;
+}
+
+bool same_target(const meta::Policy& a, const meta::Policy& b) {
+  return a.max_loss == b.max_loss && a.lifetime == b.lifetime && a.scheduler == b.scheduler;
+}
+
+}  // namespace drex::vfs

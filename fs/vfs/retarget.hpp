@@ -1,0 +1,21 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+
+#include "fs/store/rewrite.hpp"
+#include "fs/vfs/filesystem.hpp"
+
+namespace drex::vfs {
+
+/// New values for policy xattrs; none removes one.
+using PolicyChange = std::map<PolicyKey, std::optional<std::string>>;
+
+/// Changes an inode's policy, all at once or not at all. A file is re-encoded first if it would
+/// miss the new target, or take less room; the files below a directory follow in the background.
+/// Throws EINVAL, EPERM, ERANGE, ENOSPC and EIO.
+void change_policy(Filesystem& fs, const Caller& caller, meta::InodeId inode,
+                   const PolicyChange& change, const store::Pace& pace = {});
+
+}  // namespace drex::vfs
