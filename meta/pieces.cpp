@@ -93,7 +93,7 @@ std::vector<UsedPiece> used_pieces_after(Txn& txn, PieceId after, int limit) {
 std::optional<UsedPiece> mostly_dead_piece_after(Txn& txn, PieceId after) {
   return txn
       .query(DREX_SELECT_PIECES
-             "WHERE p.id = (SELECT id FROM pieces WHERE +id > ? AND inode > 0 AND live * 2 < bytes"
+             "WHERE p.id = (SELECT id FROM pieces WHERE +id > ? AND live > 0 AND live * 2 < bytes"
              " ORDER BY +id LIMIT 1)",
              after)
       .first(read_used_piece);

@@ -32,7 +32,7 @@ CREATE TABLE extents(
 CREATE INDEX extents_by_piece ON extents(piece);
 CREATE TABLE pieces(id INTEGER PRIMARY KEY, inode, layout, bytes, shard_room, live, held_by);
 CREATE INDEX pieces_by_inode ON pieces(inode, layout);
-CREATE INDEX pieces_mostly_dead ON pieces(+id) WHERE inode > 0 AND live * 2 < bytes;
+CREATE INDEX pieces_mostly_dead ON pieces(+id) WHERE live > 0 AND live * 2 < bytes;
 CREATE TABLE layouts(id INTEGER PRIMARY KEY, packed UNIQUE, shard_room);
 CREATE TABLE profiles(
   id INTEGER PRIMARY KEY, layouts, max_loss, lifetime, scheduler, deletes, files,
