@@ -2,15 +2,22 @@ find_package(GTest REQUIRED)
 find_package(benchmark REQUIRED)
 
 # drex_test(NAME SOURCES ... LIBRARIES ...): one GoogleTest program, build/tests/NAME.
-# Its sources compile as one unit, which parses GoogleTest once.
+# Its sources compile as one unit, which parses GoogleTest once. With SUITES, which must name them
+# all, CTest runs each by itself.
 function(drex_test name)
-  cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES" ${ARGN})
+  cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES;SUITES" ${ARGN})
   add_executable(${name} ${arg_SOURCES})
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} GTest::gtest_main)
   target_compile_options(${name} PRIVATE -O1)
   set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0
                         RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
-  add_test(NAME ${name} COMMAND ${name})
+  foreach(suite IN LISTS arg_SUITES)
+    add_test(NAME ${name}.${suite} COMMAND ${name} --gtest_filter=${suite}.*)
+    set_tests_properties(${name}.${suite} PROPERTIES FAIL_REGULAR_EXPRESSION "Running 0 tests")
+  endforeach()
+  if(NOT arg_SUITES)
+    add_test(NAME ${name} COMMAND ${name})
+  endif()
 endfunction()
 
 # drex_bench(NAME LIBRARIES...): tests/bench/NAME.cpp on Google Benchmark, built on request.
@@ -36,3 +43,7 @@ endfunction()
 foreach(part IN LISTS DREX_PARTS)
   add_subdirectory(${part})
 endforeach()
+if("fs" IN_LIST DREX_PARTS)
+  find_package(nlohmann_json REQUIRED)
+  add_subdirectory(mount)
+endif()
