@@ -131,10 +131,13 @@ TEST_F(BadInput, MissingCorruptOrOutdatedStateIsRefusedWithTheRemedy) {
   umount();
   const std::vector<std::string> before = shards();
 
-  for (const char* harm : {"rm -r nodes.state", "rm -r nodes.state; cp -a old.state nodes.state", ": >nodes.state/pool.db",
-                           "dd if=/dev/urandom of=nodes.state/pool.db bs=2k seek=3 count=30 conv=notrunc"}) {
+  for (const char* harm :
+       {"rm -r nodes.state", "rm -r nodes.state; cp -a old.state nodes.state",
+        ": >nodes.state/pool.db",
+        "dd if=/dev/urandom of=nodes.state/pool.db bs=2k seek=3 count=30 conv=notrunc"}) {
     sh(harm);
-    for (int attempt = 0; attempt < 3; ++attempt) expect_failure("drexfs mount mnt --config nodes.yaml", 1, "drexfs recover");
+    for (int attempt = 0; attempt < 3; ++attempt)
+      expect_failure("drexfs mount mnt --config nodes.yaml", 1, "drexfs recover");
     EXPECT_EQ(shards(), before) << harm;
     sh("drexfs recover --config nodes.yaml");
     mount();

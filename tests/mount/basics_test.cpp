@@ -23,7 +23,8 @@ double loss_by_enumeration(const Json& file, const Json& nodes) {
       if ((failed >> i & 1) != 0) dead.insert(nodes[i]["name"]);
     }
     const bool lost = std::ranges::any_of(file["layouts"], [&](const Json& layout) {
-      return std::ranges::count_if(layout["nodes"], [&](const Json& n) { return dead.contains(n); }) > layout["p"];
+      return std::ranges::count_if(layout["nodes"],
+                                   [&](const Json& n) { return dead.contains(n); }) > layout["p"];
     });
     if (lost) loss += chance;
   }
@@ -64,7 +65,8 @@ TEST_F(Basics, WithOneNodeTooManyGoneAFileIsListedAndReadsFailWithEio) {
   EXPECT_EQ(run("drexfs status mnt").code, 3);
   write("mnt/other", noise(kMiB));
   umount();
-  for (int i = 0; i <= layout["p"]; ++i) EXPECT_EQ(sh("ls -A " + layout["nodes"][i].get<std::string>()), "");
+  for (int i = 0; i <= layout["p"]; ++i)
+    EXPECT_EQ(sh("ls -A " + layout["nodes"][i].get<std::string>()), "");
 
   mount();
   bring_back(layout["nodes"][0]);
@@ -106,7 +108,8 @@ TEST_F(Basics, TargetsGiveLayoutsWhoseBytesAreOnTheNodes) {
 
 TEST_F(Basics, EverySchedulerPlacesRealFiles) {
   start_unequal();
-  for (const std::string name : {"drex-sc", "drex-lb", "greedy-min-storage", "greedy-least-used", "max-capacity", "daos", "ec-5-3"}) {
+  for (const std::string name : {"drex-sc", "drex-lb", "greedy-min-storage", "greedy-least-used",
+                                 "max-capacity", "daos", "ec-5-3"}) {
     sh(fmt::format("mkdir mnt/{0}; drexfs set mnt/{0} --scheduler {0}", name));
     write("mnt/" + name + "/file", noise(kMiB));
     const Json file = info("mnt/" + name + "/file");
@@ -114,18 +117,21 @@ TEST_F(Basics, EverySchedulerPlacesRealFiles) {
     EXPECT_LE(loss_by_enumeration(file, report("status mnt")["nodes"]), 0.001) << name;
     EXPECT_TRUE(same_bytes(read("mnt/" + name + "/file"), noise(kMiB)));
   }
-  EXPECT_THAT(xattr("mnt/ec-5-3/file", "user.drex.layout"), testing::MatchesRegex("5\\+3 (n[0-9],){7}n[0-9]"));
+  EXPECT_THAT(xattr("mnt/ec-5-3/file", "user.drex.layout"),
+              testing::MatchesRegex("5\\+3 (n[0-9],){7}n[0-9]"));
 }
 
 TEST_F(Basics, FileTooBigForItsFirstLayoutMeetsItsTargetAsAWhole) {
   std::vector<std::string> nodes(10);
-  for (std::size_t i = 0; i < nodes.size(); ++i) nodes[i] = fmt::format("capacity: {}MB", i < 4 ? 60 : 9 + 3 * i);
+  for (std::size_t i = 0; i < nodes.size(); ++i)
+    nodes[i] = fmt::format("capacity: {}MB", i < 4 ? 60 : 9 + 3 * i);
   configure(nodes, "scheduler: greedy-min-storage");
   mount();
   write("mnt/big", noise(200 * kMiB));
   const Json file = info("mnt/big");
   EXPECT_GT(file["layouts"].size(), 1);
-  EXPECT_LE(loss_by_enumeration(file, report("status mnt")["nodes"]), file["loss_probability"].get<double>() * (1 + 1e-9));
+  EXPECT_LE(loss_by_enumeration(file, report("status mnt")["nodes"]),
+            file["loss_probability"].get<double>() * (1 + 1e-9));
   EXPECT_LE(file["loss_probability"], 0.001);
   EXPECT_TRUE(same_bytes(read("mnt/big"), noise(200 * kMiB)));
 }
@@ -176,12 +182,14 @@ TEST_F(Basics, HealthFollowsTheNodesThatAnswer) {
   start(7, "scheduler: ec-3-3\nrt: 0.999");
   write("mnt/file", noise(kMiB));
   const std::vector<std::string> nodes = nodes_of("mnt/file");
-  for (std::size_t gone = 0; const char* health : {"healthy", "degraded", "below-target", "below-target", "unavailable"}) {
+  for (std::size_t gone = 0; const char* health : {"healthy", "degraded", "below-target",
+                                                   "below-target", "unavailable"}) {
     EXPECT_EQ(xattr("mnt/file", "user.drex.health"), health) << gone;
     take_away(nodes[gone++]);
   }
   for (std::size_t i = 0; i < 5; ++i) bring_back(nodes[i]);
-  eventually([&] { return xattr("mnt/file", "user.drex.health") == "healthy"; }, "nodes return by themselves");
+  eventually([&] { return xattr("mnt/file", "user.drex.health") == "healthy"; },
+             "nodes return by themselves");
 }
 
 TEST_F(Basics, SecondMountIsRefusedAndAMountRightAfterAnUnmountWorks) {
@@ -191,7 +199,8 @@ TEST_F(Basics, SecondMountIsRefusedAndAMountRightAfterAnUnmountWorks) {
   sh("cp -a nodes.state copy.state; cp nodes.yaml copy.yaml");
   expect_failure("drexfs mount other --config copy.yaml", 1, "another drexfs process");
   for (int round = 0; round < 5; ++round) {
-    sh(fmt::format("echo {} >mnt/file; fusermount3 -u mnt; drexfs mount mnt --config nodes.yaml", round));
+    sh(fmt::format("echo {} >mnt/file; fusermount3 -u mnt; drexfs mount mnt --config nodes.yaml",
+                   round));
     EXPECT_EQ(read("mnt/file"), fmt::format("{}\n", round));
   }
 }

@@ -38,11 +38,13 @@ TEST_F(Capacity, FillingStoresWhatDfAndTheSimulatorPredict) {
   sh(fmt::format("mkdir trace; cd trace; seq 400 | xargs truncate -s {}", kFileBytes));
   for (const std::string scheduler : {"ec-4-2", "drex-sc", "max-capacity"}) {
     configure(unequal_quotas(), "scheduler: " + scheduler);
-    const double simulated = report("simulate --nodes nodes.yaml --trace trace --scheduler " + scheduler)["results"][0]["stored_bytes"];
+    const double simulated = report("simulate --nodes nodes.yaml --trace trace --scheduler " +
+                                    scheduler)["results"][0]["stored_bytes"];
     mount();
     const double promised = available();
     const double stored = fill_with_files(kFileBytes);
-    fmt::print("{}: stored {:.0f} MB; df said {:.0f}, the simulator {:.0f}\n", scheduler, stored / 1e6, promised / 1e6, simulated / 1e6);
+    fmt::print("{}: stored {:.0f} MB; df said {:.0f}, the simulator {:.0f}\n", scheduler,
+               stored / 1e6, promised / 1e6, simulated / 1e6);
     EXPECT_NEAR(promised / stored, 1, 0.10) << scheduler;
     EXPECT_NEAR(stored / simulated, 1, 0.03) << scheduler;
     EXPECT_LT(available(), 0.02 * stored);
@@ -66,19 +68,22 @@ TEST_F(Capacity, PlanAgreesWithTheMountAndWritesNothing) {
   configure(unequal_quotas(), "scheduler: greedy-min-storage");
   const Json plan = report("plan --config nodes.yaml --size 2MiB");
   EXPECT_EQ(sh("ls"), "bin\nmnt\nnodes.yaml");
-  const Json planned = *std::ranges::find(plan["results"], "greedy-min-storage", [](const Json& r) { return r["scheduler"]; });
+  const Json planned = *std::ranges::find(plan["results"], "greedy-min-storage",
+                                          [](const Json& r) { return r["scheduler"]; });
   mount();
   EXPECT_NEAR(planned["usable_bytes"].get<double>() / available(), 1, 0.01);
   write("mnt/file", noise(2 * kMiB));
   const Json file = info("mnt/file");
   EXPECT_EQ(file["layouts"][0]["nodes"], planned["nodes"]);
   EXPECT_EQ(file["loss_probability"], planned["loss_probability"]);
-  expect_failure("drexfs plan --config nodes.yaml --size 1MB --rt '15 nines' --lifetime 50y", 3, "the best reachable is 0.99");
+  expect_failure("drexfs plan --config nodes.yaml --size 1MB --rt '15 nines' --lifetime 50y", 3,
+                 "the best reachable is 0.99");
 }
 
 TEST_F(Capacity, FailureDomainsKeepAFileOffOneShelf) {
   std::vector<std::string> nodes;
-  for (const char* shelf : {"a", "a", "a", "b", "b", "b", "c", "c", "c"}) nodes.push_back(std::string("capacity: 50MB, domain: ") + shelf);
+  for (const char* shelf : {"a", "a", "a", "b", "b", "b", "c", "c", "c"})
+    nodes.push_back(std::string("capacity: 50MB, domain: ") + shelf);
   configure(nodes, "domains: {a: {afr: 0.5%}, b: {afr: 0.5%}, c: {afr: 0.5%}}");
   mount();
   write("mnt/large", noise(kMiB));
@@ -93,10 +98,13 @@ TEST_F(Capacity, FailureDomainsKeepAFileOffOneShelf) {
 TEST_F(Capacity, BareSimulateComparesEveryScheduler) {
   const Json simulation = report("simulate --report report.html --decisions decisions.csv");
   ASSERT_EQ(simulation["results"].size(), 9);
-  for (const Json& result : simulation["results"]) EXPECT_GT(result["stored_fraction"], 0) << result;
+  for (const Json& result : simulation["results"])
+    EXPECT_GT(result["stored_fraction"], 0) << result;
   EXPECT_THAT(read("report.html"), HasSubstr("<svg"));
   EXPECT_EQ(sh("head -n 1 decisions.csv"), "scheduler,item,size_bytes,rt,k,p,nodes");
-  write("bad.csv", "id,storage_size,write_bandwidth,read_bandwidth,annual_failure_rate\n0,100,1,1,1\n1,lots,1,1,1\n");
+  write("bad.csv",
+        "id,storage_size,write_bandwidth,read_bandwidth,annual_failure_rate\n0,100,1,1,1\n1,lots,1,"
+        "1,1\n");
   expect_failure("drexfs simulate --nodes bad.csv", 2, "bad.csv:3");
 }
 

@@ -26,7 +26,8 @@ class Crash : public MountTest {
     constexpr auto kShutdown = _IOR('X', 125, std::uint32_t);
     std::uint32_t no_log_flush = 2;
     ::kill(daemon_pid(), SIGSTOP);
-    for (int i = 0; i < 4; ++i) ASSERT_EQ(::ioctl(open(fmt::format("n{}", i), O_RDONLY).get(), kShutdown, &no_log_flush), 0);
+    for (int i = 0; i < 4; ++i)
+      ASSERT_EQ(::ioctl(open(fmt::format("n{}", i), O_RDONLY).get(), kShutdown, &no_log_flush), 0);
     crash();
     sh("umount -l mnt; umount n0 n1 n2 n3");
     mount_disks();
@@ -61,7 +62,8 @@ TEST_F(Crash, KillDuringOverwritesLeavesOnlyWholeVersions) {
     ASSERT_TRUE(same_bytes(found, version(closed))) << "round " << round;
   }
   EXPECT_GT(closed, rounds);
-  eventually([&] { return shard_bytes() <= info("mnt/file")["stored_bytes"]; }, "orphans are collected");
+  eventually([&] { return shard_bytes() <= info("mnt/file")["stored_bytes"]; },
+             "orphans are collected");
 }
 
 TEST_F(Crash, PowerCutLosesNothingSyncedWithTheDatabaseAheadOfTheShards) {
@@ -100,14 +102,21 @@ TEST_F(Crash, PowerCutLosesNothingSyncedWithTheDatabaseAheadOfTheShards) {
 TEST_F(Crash, ClosedFileIsSyncedWithoutBeingAsked) {
   start(4);
   write("mnt/file", noise(kMiB));
-  eventually([&] { return run("drexfs extract --config nodes.yaml out file && cmp out/file mnt/file").code == 0 || (sh("rm -rf out"), false); },
-             "the nodes alone have the file");
+  eventually(
+      [&] {
+        return run("drexfs extract --config nodes.yaml out file && cmp out/file mnt/file").code ==
+                   0 ||
+               (sh("rm -rf out"), false);
+      },
+      "the nodes alone have the file");
 }
 
 TEST_F(Crash, TruncationByAShellIsNotCommittedBeforeItsData) {
   start(3);
   write("mnt/file", "old");
-  EXPECT_EQ(run(fmt::format("exec 3>mnt/file; kill -9 {}; sleep 0.2; echo new >&3", daemon_pid())).code, 1);
+  EXPECT_EQ(
+      run(fmt::format("exec 3>mnt/file; kill -9 {}; sleep 0.2; echo new >&3", daemon_pid())).code,
+      1);
   mount();
   EXPECT_EQ(read("mnt/file"), "old");
 }
@@ -146,7 +155,8 @@ TEST_F(Crash, RecoverFallsBackToAnOlderSnapshotAndSaysWhatIsMissing) {
   start(3);
   write("mnt/first", "1");
   umount();
-  sh("rm -r nodes.state; for node in n0 n1 n2; do truncate -s 20 $(ls $node/*/meta/*.snapshot | tail -n 1); done");
+  sh("rm -r nodes.state; for node in n0 n1 n2; do truncate -s 20 $(ls $node/*/meta/*.snapshot | "
+     "tail -n 1); done");
   EXPECT_THAT(sh("drexfs recover --config nodes.yaml"), HasSubstr("older snapshot"));
   mount();
   EXPECT_EQ(read("mnt/first"), "1");
@@ -154,11 +164,13 @@ TEST_F(Crash, RecoverFallsBackToAnOlderSnapshotAndSaysWhatIsMissing) {
   sh("drexfs sync mnt; echo 2 >mnt/second; drexfs sync mnt");
   crash();
   const std::vector<std::string> before = shards();
-  sh("rm -r nodes.state; for node in n0 n1 n2; do truncate -s 20 $(ls $node/*/meta/* | tail -n 1); done");
+  sh("rm -r nodes.state; for node in n0 n1 n2; do truncate -s 20 $(ls $node/*/meta/* | tail -n 1); "
+     "done");
   expect_failure("drexfs recover --config nodes.yaml", 3, "the latest changes are missing");
   mount();
   EXPECT_EQ(read("mnt/first"), "1");
-  eventually([&] { return report("status mnt")["background"]["activity"] == "idle"; }, "upkeep is done");
+  eventually([&] { return report("status mnt")["background"]["activity"] == "idle"; },
+             "upkeep is done");
   remount();
   EXPECT_EQ(shards(), before);
 }

@@ -17,7 +17,9 @@ class Actor {
  public:
   Actor(std::string root, std::uint64_t seed) : root_(std::move(root)), random_(seed) {}
 
-  std::string step() { return below(2) == 0 ? on_names() : on_descriptor(files_[below(files_.size())]); }
+  std::string step() {
+    return below(2) == 0 ? on_names() : on_descriptor(files_[below(files_.size())]);
+  }
   void close_all() { files_ = {}; }
 
  private:
@@ -36,11 +38,14 @@ class Actor {
     return below(kLimits[below(kLimits.size())]);
   }
 
-  static std::string outcome(const char* name, long result) { return fmt::format("{}: {}", name, result < 0 ? -errno : result); }
+  static std::string outcome(const char* name, long result) {
+    return fmt::format("{}: {}", name, result < 0 ? -errno : result);
+  }
 
   static std::string described(int result, const struct stat& st) {
     if (result != 0) return outcome("stat", result);
-    return fmt::format("stat: {:o} {} {} {}", st.st_mode, st.st_nlink, st.st_uid, S_ISDIR(st.st_mode) ? 0 : st.st_size);
+    return fmt::format("stat: {:o} {} {} {}", st.st_mode, st.st_nlink, st.st_uid,
+                       S_ISDIR(st.st_mode) ? 0 : st.st_size);
   }
 
   std::string on_names() {
@@ -52,27 +57,45 @@ class Actor {
     std::array<char, 64> text{};
     struct stat st {};
     switch (below(14)) {
-      case 0: return outcome("mkdir", ::mkdir(a, number));
-      case 1: return outcome("rmdir", ::rmdir(a));
-      case 2: return outcome("unlink", ::unlink(a));
-      case 3: return outcome("link", ::link(a, b));
-      case 4: return outcome("symlink", ::symlink(number % 2 == 0 ? "a" : "d", a));
-      case 5: case 6: return outcome("rename", ::renameat2(AT_FDCWD, a, AT_FDCWD, b, number % 3));
-      case 7: return outcome("chmod", ::chmod(a, number));
-      case 8: return outcome("chown", ::lchown(a, number % 3, 0));
-      case 9: return outcome("truncate", ::truncate(a, static_cast<off_t>(any_size())));
-      case 10: return outcome("setxattr", ::setxattr(a, "user.x", "0123456789", number % 10, static_cast<int>(number % 3)));
-      case 11: return outcome("removexattr", ::removexattr(a, "user.x"));
-      case 12: return outcome("getxattr", ::getxattr(a, "user.x", text.data(), number % 12));
-      default: return described(::lstat(a, &st), st);
+      case 0:
+        return outcome("mkdir", ::mkdir(a, number));
+      case 1:
+        return outcome("rmdir", ::rmdir(a));
+      case 2:
+        return outcome("unlink", ::unlink(a));
+      case 3:
+        return outcome("link", ::link(a, b));
+      case 4:
+        return outcome("symlink", ::symlink(number % 2 == 0 ? "a" : "d", a));
+      case 5:
+      case 6:
+        return outcome("rename", ::renameat2(AT_FDCWD, a, AT_FDCWD, b, number % 3));
+      case 7:
+        return outcome("chmod", ::chmod(a, number));
+      case 8:
+        return outcome("chown", ::lchown(a, number % 3, 0));
+      case 9:
+        return outcome("truncate", ::truncate(a, static_cast<off_t>(any_size())));
+      case 10:
+        return outcome("setxattr", ::setxattr(a, "user.x", "0123456789", number % 10,
+                                              static_cast<int>(number % 3)));
+      case 11:
+        return outcome("removexattr", ::removexattr(a, "user.x"));
+      case 12:
+        return outcome("getxattr", ::getxattr(a, "user.x", text.data(), number % 12));
+      default:
+        return described(::lstat(a, &st), st);
     }
   }
 
   std::string on_descriptor(Descriptor& file) {
     if (!file || below(12) == 0) {
-      constexpr std::array kFlags = {O_RDWR, O_RDWR, O_RDWR | O_TRUNC, O_RDWR | O_EXCL, O_WRONLY, O_WRONLY | O_APPEND, O_RDONLY};
+      constexpr std::array kFlags = {O_RDWR,          O_RDWR,   O_RDWR | O_TRUNC,
+                                     O_RDWR | O_EXCL, O_WRONLY, O_WRONLY | O_APPEND,
+                                     O_RDONLY};
       const std::string name = any_path();
-      file = Descriptor(::open(name.c_str(), O_CREAT | O_CLOEXEC | kFlags[below(kFlags.size())], 0644));
+      file = Descriptor(
+          ::open(name.c_str(), O_CREAT | O_CLOEXEC | kFlags[below(kFlags.size())], 0644));
       return outcome("open", std::min(file.get(), 0));
     }
     const auto offset = static_cast<off_t>(any_size());
@@ -80,26 +103,41 @@ class Actor {
     const auto length = static_cast<off_t>(bytes.size());
     struct stat st {};
     switch (below(12)) {
-      case 0: case 1: case 2: return outcome("pwrite", ::pwrite(file.get(), bytes.data(), bytes.size(), offset));
-      case 3: return outcome("ftruncate", ::ftruncate(file.get(), offset));
-      case 4: return outcome("fallocate", ::fallocate(file.get(), 0, offset, length));
-      case 5: return outcome("punch", ::fallocate(file.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, length));
-      case 6: return below(4) == 0 ? outcome("fsync", ::fsync(file.get())) : described(::fstat(file.get(), &st), st);
-      case 7: return through_mapping(file, offset, bytes);
-      case 8: ::posix_fadvise(file.get(), 0, 0, POSIX_FADV_DONTNEED); [[fallthrough]];
+      case 0:
+      case 1:
+      case 2:
+        return outcome("pwrite", ::pwrite(file.get(), bytes.data(), bytes.size(), offset));
+      case 3:
+        return outcome("ftruncate", ::ftruncate(file.get(), offset));
+      case 4:
+        return outcome("fallocate", ::fallocate(file.get(), 0, offset, length));
+      case 5:
+        return outcome("punch", ::fallocate(file.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                                            offset, length));
+      case 6:
+        return below(4) == 0 ? outcome("fsync", ::fsync(file.get()))
+                             : described(::fstat(file.get(), &st), st);
+      case 7:
+        return through_mapping(file, offset, bytes);
+      case 8:
+        ::posix_fadvise(file.get(), 0, 0, POSIX_FADV_DONTNEED);
+        [[fallthrough]];
       default: {
-        const std::string result = outcome("pread", ::pread(file.get(), bytes.data(), bytes.size(), offset));
+        const std::string result =
+            outcome("pread", ::pread(file.get(), bytes.data(), bytes.size(), offset));
         return fmt::format("{} {}", result, std::hash<std::string>()(bytes));
       }
     }
   }
 
-  static std::string through_mapping(const Descriptor& file, off_t offset, const std::string& bytes) {
+  static std::string through_mapping(const Descriptor& file, off_t offset,
+                                     const std::string& bytes) {
     const off_t size = ::lseek(file.get(), 0, SEEK_END);
     if (size <= offset) return "too short to map";
     void* mapping = ::mmap(nullptr, size, PROT_WRITE, MAP_SHARED, file.get(), 0);
     if (mapping == MAP_FAILED) return outcome("mmap", -1);
-    std::memcpy(static_cast<char*>(mapping) + offset, bytes.data(), std::min<std::size_t>(bytes.size(), size - offset));
+    std::memcpy(static_cast<char*>(mapping) + offset, bytes.data(),
+                std::min<std::size_t>(bytes.size(), size - offset));
     return outcome("munmap", ::munmap(mapping, size));
   }
 

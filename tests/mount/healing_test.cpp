@@ -2,9 +2,8 @@
 
 #include <csignal>
 
-#include "tests/servers/mount.hpp"
-
 #include "tests/mount/mount_test.hpp"
+#include "tests/servers/mount.hpp"
 
 namespace drex::mount_tests {
 namespace {
@@ -13,7 +12,8 @@ class Healing : public MountTest {
  protected:
   void fill() {
     sh("mkdir expected");
-    for (std::size_t i = 0; i < 12; ++i) write(fmt::format("expected/{}", i), noise(i == 0 ? 20 * kMiB : i * i * i * 997, i));
+    for (std::size_t i = 0; i < 12; ++i)
+      write(fmt::format("expected/{}", i), noise(i == 0 ? 20 * kMiB : i * i * i * 997, i));
     sh("cp expected/* mnt/; drexfs sync mnt");
   }
   void expect_intact() { EXPECT_EQ(sh("diff -r expected mnt"), ""); }
@@ -29,7 +29,8 @@ TEST_F(Healing, RotInMoreThanPShardsIsReadThroughAndRepaired) {
     for (std::size_t i = 0; i < files.size(); ++i) flip_byte(files[i], 1000 + i * 140'000);
   };
   const auto as_before = [&] {
-    return std::ranges::all_of(files, [&](const auto& shard) { return read(shard) == read("good/" + shard); });
+    return std::ranges::all_of(
+        files, [&](const auto& shard) { return read(shard) == read("good/" + shard); });
   };
 
   rot();
@@ -43,7 +44,8 @@ TEST_F(Healing, RotInMoreThanPShardsIsReadThroughAndRepaired) {
   EXPECT_THAT(log(), HasSubstr("repaired a shard of /file on node n2"));
 
   // A healthy read looks at no parity, so only data shards are damaged this time.
-  for (std::size_t i = 0; i < 4; ++i) flip_byte(shards(nodes_of("mnt/file")[i]).at(0), 1000 + i * 140'000);
+  for (std::size_t i = 0; i < 4; ++i)
+    flip_byte(shards(nodes_of("mnt/file")[i]).at(0), 1000 + i * 140'000);
   EXPECT_TRUE(same_bytes(read("mnt/file"), noise(4 * kMiB)));
   eventually(as_before, "what a read found is repaired");
 }
@@ -54,8 +56,10 @@ TEST_F(Healing, TruncatedShardAndAnotherPiecesShardAreCaught) {
   write("mnt/two", noise(kMiB, 2));
   remount();
   const std::vector<std::string> nodes = nodes_of("mnt/one");
-  sh(fmt::format("cp {} {}; truncate -s 100000 {}", shards(nodes[0]).at(1), shards(nodes[0]).at(0), shards(nodes[1]).at(0)));
-  EXPECT_EQ(report("scrub mnt --no-repair")["damaged_by_node"], Json({{nodes[0], 1}, {nodes[1], 1}}));
+  sh(fmt::format("cp {} {}; truncate -s 100000 {}", shards(nodes[0]).at(1), shards(nodes[0]).at(0),
+                 shards(nodes[1]).at(0)));
+  EXPECT_EQ(report("scrub mnt --no-repair")["damaged_by_node"],
+            Json({{nodes[0], 1}, {nodes[1], 1}}));
   EXPECT_TRUE(same_bytes(read("mnt/one"), noise(kMiB, 1)));
   sh("drexfs repair mnt");
   EXPECT_EQ(report("scrub mnt")["shards_damaged"], 0);
@@ -126,7 +130,8 @@ TEST_F(Healing, FileThatCannotReachItsTargetIsKeptAndFlaggedUntilItCan) {
   remount();
   EXPECT_EQ(sh("ls -A n0"), "");
   static_cast<void>(report("reload mnt"));
-  eventually([&] { return report("status mnt")["files"]["healthy"] == 2; }, "files reach their target");
+  eventually([&] { return report("status mnt")["files"]["healthy"] == 2; },
+             "files reach their target");
   sh("drexfs repair mnt");
   EXPECT_EQ(report("status mnt")["nodes"].size(), 4);
   EXPECT_EQ(node_status("n0")["state"], "online");
@@ -165,7 +170,8 @@ TEST_F(Healing, ReadOnlyNodeIsReadAndWrittenAround) {
 
 TEST_F(Healing, NodeOnAStoppedFuseProcessFreezesNothing) {
   sh("mkdir behind n0");
-  const servers::Mount bindfs({"sh", "-c", R"(echo $$ >"$0.pid"; exec bindfs -f "$0" "$1")", path("behind")}, path("n0"));
+  const servers::Mount bindfs(
+      {"sh", "-c", R"(echo $$ >"$0.pid"; exec bindfs -f "$0" "$1")", path("behind")}, path("n0"));
   const int server = std::stoi(read("behind.pid"));
   start(7, "node_timeout: 2s");
   fill();
@@ -179,7 +185,8 @@ TEST_F(Healing, NodeOnAStoppedFuseProcessFreezesNothing) {
   eventually([&] { return node_status("n0")["state"] == "online"; }, "it returns");
 
   ::kill(server, SIGSTOP);
-  sh("touch mnt/new; timeout 60 drexfs umount mnt; timeout 60 drexfs mount mnt --config nodes.yaml");
+  sh("touch mnt/new; timeout 60 drexfs umount mnt; timeout 60 drexfs mount mnt --config "
+     "nodes.yaml");
   expect_intact();
   sh("timeout 60 drexfs umount mnt");
   ::kill(server, SIGCONT);
@@ -218,7 +225,8 @@ TEST_F(Healing, RebalanceMovesFixedLayoutsOntoANewNode) {
   const std::uint64_t before = report("reload mnt")["space"]["available"];
   sh("drexfs rebalance mnt");
   EXPECT_GT(report("status mnt")["space"]["available"], before + 3 * kMiB);
-  for (int i = 0; i < 16; ++i) EXPECT_TRUE(same_bytes(read(fmt::format("mnt/{}", i)), noise(kMiB, i)));
+  for (int i = 0; i < 16; ++i)
+    EXPECT_TRUE(same_bytes(read(fmt::format("mnt/{}", i)), noise(kMiB, i)));
 }
 
 TEST_F(Healing, DrainThatCannotFitIsRefusedUpFront) {

@@ -10,7 +10,8 @@ using Lifecycle = MountTest;
 TEST_F(Lifecycle, FilesFollowTheirDirectoryAMoveAndTheConfig) {
   start_unequal();
   sh("mkdir -p mnt/a/b mnt/safe; drexfs set mnt/safe --rt '8 nines'");
-  for (const char* name : {"mnt/a/b/file", "mnt/moved", "mnt/linked", "mnt/stays"}) write(name, noise(kMiB));
+  for (const char* name : {"mnt/a/b/file", "mnt/moved", "mnt/linked", "mnt/stays"})
+    write(name, noise(kMiB));
   const auto reaches = [&](const std::string& file, double loss) {
     eventually([&] { return info(file)["loss_probability"] <= loss; }, file + " follows");
     EXPECT_TRUE(same_bytes(read(file), noise(kMiB)));
@@ -34,7 +35,8 @@ TEST_F(Lifecycle, OnlyFilesThatAskForItExpire) {
         echo kept >short; setfattr -n user.drex.lifetime -v 1s short
         echo linked >elsewhere; ln elsewhere temp/linked
         echo old >../old; touch -d '10 years ago' ../old; cp -a ../old temp/old; cat temp/old; ls temp)");
-  EXPECT_THAT(xattr("mnt/temp/old", "user.drex.expires"), testing::MatchesRegex("2...-..-..T..:..:..Z"));
+  EXPECT_THAT(xattr("mnt/temp/old", "user.drex.expires"),
+              testing::MatchesRegex("2...-..-..T..:..:..Z"));
   eventually([&] { return sh("ls mnt/temp") == "linked"; }, "the file expires");
   expect_failure("cat mnt/temp/old", 1, "No such file");
   EXPECT_EQ(sh("cat mnt/short mnt/temp/linked"), "kept\nlinked");
@@ -43,7 +45,8 @@ TEST_F(Lifecycle, OnlyFilesThatAskForItExpire) {
 
 TEST_F(Lifecycle, TrashRestoresATreeAndNeverOverwrites) {
   start(4, "trash: 1d");
-  sh("mkdir -p mnt/d/e; echo 1 >mnt/d/one; echo 2 >mnt/d/e/two; echo 3 >mnt/three; rm -r mnt/d mnt/three; echo 4 >mnt/three");
+  sh("mkdir -p mnt/d/e; echo 1 >mnt/d/one; echo 2 >mnt/d/e/two; echo 3 >mnt/three; rm -r mnt/d "
+     "mnt/three; echo 4 >mnt/three");
   remount();
   EXPECT_EQ(report("trash list mnt").size(), 3);
   expect_failure("cat mnt/d/one", 1, "No such file");
@@ -71,12 +74,15 @@ TEST_F(Lifecycle, TrashGivesWayOldestFirst) {
 TEST_F(Lifecycle, IdleMountTouchesNoNodeAndDoesNotRun) {
   start(4);
   write("mnt/file", noise(kMiB));
-  const std::string wakeups = fmt::format("cat /proc/{}/task/*/status | awk '/ctxt_switches/ {{n += $2}} END {{print n}}'", daemon_pid());
+  const std::string wakeups =
+      fmt::format("cat /proc/{}/task/*/status | awk '/ctxt_switches/ {{n += $2}} END {{print n}}'",
+                  daemon_pid());
   // A sanitizer has a thread of its own.
 #ifndef __SANITIZE_THREAD__
   eventually([&] { return sh(wakeups) == sh("sleep 3; " + wakeups); }, "the daemon sleeps");
 #endif
-  sh("drexfs sync mnt; sleep 3; for i in 0 1 2 3; do mv n$i away$i; done; ls -lR mnt; df mnt; sleep 1");
+  sh("drexfs sync mnt; sleep 3; for i in 0 1 2 3; do mv n$i away$i; done; ls -lR mnt; df mnt; "
+     "sleep 1");
   EXPECT_THAT(log(), testing::Not(HasSubstr("offline")));
   sh("for i in 0 1 2 3; do mv away$i n$i; done");
 }

@@ -4,8 +4,8 @@
 #include <poll.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <sys/syscall.h>
+#include <sys/un.h>
 #include <sys/xattr.h>
 
 #include <csignal>
@@ -30,7 +30,8 @@ void MountTest::SetUp() {
 }
 
 void MountTest::TearDown() {
-  if (HasFailure()) fmt::print("The daemon's log ends:\n{}\n", run("tail -n 30 nodes.state/drexfs.log").out);
+  if (HasFailure())
+    fmt::print("The daemon's log ends:\n{}\n", run("tail -n 30 nodes.state/drexfs.log").out);
   // Pools first, then whatever their nodes were on.
   static_cast<void>(run(R"sh(
     mounts() { findmnt -rn -o TARGET "$@" | grep "^$PWD/" | tac || true; }
@@ -43,9 +44,10 @@ void MountTest::configure(const std::vector<std::string>& nodes, const std::stri
   for (std::size_t i = 0; i < nodes.size(); ++i) {
     const bool has_path = nodes[i].find("path:") != std::string::npos;
     const bool has_rates = nodes[i].find("bandwidth") != std::string::npos || has_path;
-    text += fmt::format("  - {{name: n{}{}{}{}{}}}\n", i, has_path ? "" : fmt::format(", path: n{}", i),
-                        has_rates ? "" : ", write_bandwidth: 200MB/s, read_bandwidth: 200MB/s",
-                        nodes[i].empty() ? "" : ", ", nodes[i]);
+    text +=
+        fmt::format("  - {{name: n{}{}{}{}{}}}\n", i, has_path ? "" : fmt::format(", path: n{}", i),
+                    has_rates ? "" : ", write_bandwidth: 200MB/s, read_bandwidth: 200MB/s",
+                    nodes[i].empty() ? "" : ", ", nodes[i]);
   }
   write("nodes.yaml", text);
 }
@@ -79,7 +81,9 @@ void MountTest::mount(const std::string& options) {
   daemon_pid_ = peer.pid;
 }
 
-void MountTest::umount() { sh("drexfs umount mnt"); }
+void MountTest::umount() {
+  sh("drexfs umount mnt");
+}
 
 void MountTest::remount() {
   umount();
@@ -95,23 +99,26 @@ void MountTest::crash() {
 
 Ran MountTest::run(const std::string& script) const {
   const servers::Scratch output;
-  const int code = servers::status_of(
-      {"bash", "-c",
-       fmt::format("set -euo pipefail; exec >{} 2>{} </dev/null; cd {}; PATH=$PWD/bin:$PATH; export LC_ALL=C\n{}",
-                   output / "out", output / "errors", scratch_.path(), script)});
+  const int code =
+      servers::status_of({"bash", "-c",
+                          fmt::format("set -euo pipefail; exec >{} 2>{} </dev/null; cd {}; "
+                                      "PATH=$PWD/bin:$PATH; export LC_ALL=C\n{}",
+                                      output / "out", output / "errors", scratch_.path(), script)});
   return {code, servers::read_text(output / "out"), servers::read_text(output / "errors")};
 }
 
 std::string MountTest::sh(const std::string& script) const {
   Ran ran = run(script);
   if (ran.code != 0) {
-    throw std::runtime_error(fmt::format("exit code {} from: {}\n{}{}", ran.code, script, ran.out.substr(0, 3000), ran.errors));
+    throw std::runtime_error(fmt::format("exit code {} from: {}\n{}{}", ran.code, script,
+                                         ran.out.substr(0, 3000), ran.errors));
   }
   if (ran.out.ends_with('\n')) ran.out.pop_back();
   return ran.out;
 }
 
-void MountTest::expect_failure(const std::string& script, int code, const std::string& message) const {
+void MountTest::expect_failure(const std::string& script, int code,
+                               const std::string& message) const {
   const Ran ran = run(script);
   EXPECT_EQ(ran.code, code) << script << "\n" << ran.errors;
   EXPECT_THAT(ran.out + ran.errors, HasSubstr(message)) << script;
@@ -144,12 +151,16 @@ int MountTest::try_write(const std::string& name, const std::string& bytes) cons
 }
 
 void MountTest::write(const std::string& name, const std::string& bytes) const {
-  if (const int error = try_write(name, bytes)) throw std::system_error(error, std::generic_category(), name);
+  if (const int error = try_write(name, bytes))
+    throw std::system_error(error, std::generic_category(), name);
 }
 
-std::string MountTest::read(const std::string& name) const { return open(name, O_RDONLY).read_up_to(SIZE_MAX); }
+std::string MountTest::read(const std::string& name) const {
+  return open(name, O_RDONLY).read_up_to(SIZE_MAX);
+}
 
-int MountTest::set_xattr(const std::string& name, const std::string& key, const std::string& value) const {
+int MountTest::set_xattr(const std::string& name, const std::string& key,
+                         const std::string& value) const {
   return error_of(::setxattr(path(name).c_str(), key.c_str(), value.data(), value.size(), 0));
 }
 
@@ -164,12 +175,17 @@ std::vector<std::string> MountTest::nodes_of(const std::string& file) const {
   return info(file)["layouts"].at(0)["nodes"];
 }
 
-void MountTest::take_away(const std::string& node) const { sh(fmt::format("mv {0} away-{0} && mkdir {0}", node)); }
+void MountTest::take_away(const std::string& node) const {
+  sh(fmt::format("mv {0} away-{0} && mkdir {0}", node));
+}
 
-void MountTest::bring_back(const std::string& node) const { sh(fmt::format("rmdir {0} && mv away-{0} {0}", node)); }
+void MountTest::bring_back(const std::string& node) const {
+  sh(fmt::format("rmdir {0} && mv away-{0} {0}", node));
+}
 
 std::vector<std::string> MountTest::shards(const std::string& nodes) const {
-  std::istringstream lines(sh(fmt::format(R"(find {} -ignore_readdir_race -regex '.*/[0-9a-f]+\.[0-9]+' | sort)", nodes)));
+  std::istringstream lines(sh(
+      fmt::format(R"(find {} -ignore_readdir_race -regex '.*/[0-9a-f]+\.[0-9]+' | sort)", nodes)));
   std::vector<std::string> files;
   for (std::string line; std::getline(lines, line);) files.push_back(line);
   return files;
@@ -188,20 +204,23 @@ std::uint64_t MountTest::shard_bytes() const {
 void MountTest::flip_byte(const std::string& file, std::uint64_t offset) const {
   const Descriptor shard = open(file, O_RDWR);
   char byte = 0;
-  if (::pread(shard.get(), &byte, 1, static_cast<off_t>(offset)) != 1) throw std::out_of_range(file);
+  if (::pread(shard.get(), &byte, 1, static_cast<off_t>(offset)) != 1)
+    throw std::out_of_range(file);
   byte = static_cast<char>(~byte);
   if (::pwrite(shard.get(), &byte, 1, static_cast<off_t>(offset)) != 1) throw_errno(file);
 }
 
 void MountTest::expect_all_healthy() const {
   const Json files = report("status mnt")["files"];
-  EXPECT_TRUE(files["degraded"] == 0 && files["below_target"] == 0 && files["unavailable"] == 0) << files;
+  EXPECT_TRUE(files["degraded"] == 0 && files["below_target"] == 0 && files["unavailable"] == 0)
+      << files;
 }
 
 void MountTest::eventually(const std::function<bool()>& condition, const std::string& what) const {
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
   while (!condition()) {
-    if (std::chrono::steady_clock::now() > deadline) throw std::runtime_error("never happened: " + what);
+    if (std::chrono::steady_clock::now() > deadline)
+      throw std::runtime_error("never happened: " + what);
     std::this_thread::sleep_for(std::chrono::milliseconds(100));
   }
 }
@@ -219,8 +238,9 @@ std::string noise(std::size_t size, std::uint64_t seed) {
 
 testing::AssertionResult same_bytes(const std::string& actual, const std::string& expected) {
   if (actual == expected) return testing::AssertionSuccess();
-  return testing::AssertionFailure() << actual.size() << " bytes for " << expected.size() << ", first differing at "
-                                     << std::ranges::mismatch(actual, expected).in1 - actual.begin();
+  return testing::AssertionFailure()
+         << actual.size() << " bytes for " << expected.size() << ", first differing at "
+         << std::ranges::mismatch(actual, expected).in1 - actual.begin();
 }
 
 }  // namespace drex::mount_tests

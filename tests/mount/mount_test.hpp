@@ -64,7 +64,8 @@ class MountTest : public testing::Test {
   [[nodiscard]] int try_write(const std::string& name, const std::string& bytes) const;
   [[nodiscard]] std::string read(const std::string& name) const;
   /// Returns the errno, or 0.
-  [[nodiscard]] int set_xattr(const std::string& name, const std::string& key, const std::string& value) const;
+  [[nodiscard]] int set_xattr(const std::string& name, const std::string& key,
+                              const std::string& value) const;
   [[nodiscard]] std::string xattr(const std::string& name, const std::string& key) const;
 
   /// The nodes of a file's first layout.
@@ -89,10 +90,13 @@ class MountTest : public testing::Test {
 [[nodiscard]] std::string noise(std::size_t size, std::uint64_t seed = 1);
 
 /// Compares without printing megabytes.
-[[nodiscard]] testing::AssertionResult same_bytes(const std::string& actual, const std::string& expected);
+[[nodiscard]] testing::AssertionResult same_bytes(const std::string& actual,
+                                                  const std::string& expected);
 
 /// The errno of a system call that returned `result`, or 0.
-[[nodiscard]] inline int error_of(long result) { return result < 0 ? errno : 0; }
+[[nodiscard]] inline int error_of(long result) {
+  return result < 0 ? errno : 0;
+}
 
 /// Prefixes a command, to run it as a user without rights.
 inline constexpr const char* kAsNobody = "setpriv --reuid=65534 --regid=65534 --clear-groups ";

@@ -1,5 +1,5 @@
-#include <fmt/core.h>
 #include <dirent.h>
+#include <fmt/core.h>
 #include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -20,7 +20,9 @@ class Posix : public MountTest {
     mount("-o allow_other,suid,dev");
   }
 
-  std::string as_nobody(const std::string& script) { return kAsNobody + ("bash -ec '" + script + "'"); }
+  std::string as_nobody(const std::string& script) {
+    return kAsNobody + ("bash -ec '" + script + "'");
+  }
 };
 
 TEST_F(Posix, SpecialFilesLinksAndOddTimesLastAcrossARemount) {
@@ -65,9 +67,11 @@ TEST_F(Posix, UnlinkedOpenFileWorksAndItsSpaceReturnsAlsoAfterACrash) {
 }
 
 TEST_F(Posix, AppendsFromManyWritersAllArriveWhole) {
-  sh("for w in 1 2 3 4; do (for i in $(seq 50); do echo \"writer $w line $i\" >>mnt/log; done) & done; wait");
+  sh("for w in 1 2 3 4; do (for i in $(seq 50); do echo \"writer $w line $i\" >>mnt/log; done) & "
+     "done; wait");
   remount();
-  EXPECT_EQ(sh("sort -u mnt/log | grep -cx 'writer [1-4] line [0-9]*'; wc -l <mnt/log"), "200\n200");
+  EXPECT_EQ(sh("sort -u mnt/log | grep -cx 'writer [1-4] line [0-9]*'; wc -l <mnt/log"),
+            "200\n200");
 }
 
 TEST_F(Posix, LocksExclude) {
@@ -75,7 +79,9 @@ TEST_F(Posix, LocksExclude) {
   const Descriptor two = open("mnt/file", O_RDWR);
   ASSERT_EQ(::flock(one.get(), LOCK_EX), 0);
   EXPECT_EQ(error_of(::flock(two.get(), LOCK_EX | LOCK_NB)), EWOULDBLOCK);
-  struct flock range{.l_type = F_WRLCK, .l_len = 10};
+  struct flock range {
+    .l_type = F_WRLCK, .l_len = 10
+  };
   ASSERT_EQ(::fcntl(one.get(), F_OFD_SETLK, &range), 0);
   EXPECT_EQ(error_of(::fcntl(two.get(), F_OFD_SETLK, &range)), EAGAIN);
 }
@@ -85,7 +91,8 @@ TEST_F(Posix, MappingWrittenAfterItsDescriptorIsClosedIsStored) {
   write("mnt/file", expected);
   void* mapping = ::mmap(nullptr, kMiB, PROT_WRITE, MAP_SHARED, open("mnt/file", O_RDWR).get(), 0);
   ASSERT_NE(mapping, MAP_FAILED);
-  for (char* bytes : {static_cast<char*>(mapping), expected.data()}) std::fill_n(bytes + 70'000, 9000, 'm');
+  for (char* bytes : {static_cast<char*>(mapping), expected.data()})
+    std::fill_n(bytes + 70'000, 9000, 'm');
   ::munmap(mapping, kMiB);
   remount();
   EXPECT_TRUE(same_bytes(read("mnt/file"), expected));
@@ -112,7 +119,8 @@ TEST_F(Posix, HolesCostNothingAndCanBeFoundAndPunched) {
     const Descriptor file = open("mnt/sparse", O_RDWR | O_CREAT);
     ASSERT_EQ(::pwrite(file.get(), noise(3 * kMiB).data(), 3 * kMiB, kTiB), 3 * kMiB);
     ASSERT_EQ(::ftruncate(file.get(), 2 * kTiB), 0);
-    ASSERT_EQ(::fallocate(file.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, kTiB + kMiB, kMiB), 0);
+    ASSERT_EQ(
+        ::fallocate(file.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, kTiB + kMiB, kMiB), 0);
     EXPECT_EQ(error_of(::fallocate(file.get(), 0, 0, kTiB)), ENOSPC);
     EXPECT_EQ(::lseek(file.get(), 0, SEEK_DATA), kTiB);
   }
@@ -122,7 +130,8 @@ TEST_F(Posix, HolesCostNothingAndCanBeFoundAndPunched) {
   EXPECT_EQ(::lseek(file.get(), kTiB + kMiB, SEEK_DATA), kTiB + 2 * kMiB);
   EXPECT_EQ(error_of(::lseek(file.get(), kTiB + 3 * kMiB, SEEK_DATA)), ENXIO);
   ::lseek(file.get(), kTiB, SEEK_SET);
-  EXPECT_TRUE(same_bytes(file.read_up_to(3 * kMiB), noise(3 * kMiB).replace(kMiB, kMiB, kMiB, '\0')));
+  EXPECT_TRUE(
+      same_bytes(file.read_up_to(3 * kMiB), noise(3 * kMiB).replace(kMiB, kMiB, kMiB, '\0')));
   EXPECT_EQ(sh("du -k mnt/sparse"), "2048\tmnt/sparse");
   EXPECT_LT(shard_bytes(), 7 * kMiB);
 }
@@ -159,7 +168,8 @@ TEST_F(Posix, AclsAreEnforcedAndInheritedAsOnANativeFilesystem) {
 
 TEST_F(Posix, OnlyTheOwnerOrRootSetsATarget) {
   sh("echo x >mnt/file; chmod 666 mnt/file");
-  expect_failure(as_nobody("setfattr -n user.drex.on_expiry -v delete mnt/file"), 1, "not permitted");
+  expect_failure(as_nobody("setfattr -n user.drex.on_expiry -v delete mnt/file"), 1,
+                 "not permitted");
   sh("chown 65534 mnt/file");
   sh(as_nobody("setfattr -n user.drex.rt -v 0.99 mnt/file"));
 }
@@ -183,7 +193,9 @@ TEST_F(Posix, UserWhoIsNotRootCanMount) {
         printf 'nodes:\n- path: a\n- path: b\n' >home/pool.yaml)");
   write("script", R"(set -e; cd home; mkdir m; drexfs mount m --config pool.yaml; echo hello >m/file
     drexfs status m >/dev/null; drexfs umount m; drexfs mount m --config pool.yaml; cat m/file; drexfs umount m)");
-  EXPECT_EQ(sh(fmt::format("unshare -m sh -c 'mount --bind dev/fuse /dev/fuse && {} sh script'", kAsNobody)), "hello");
+  EXPECT_EQ(sh(fmt::format("unshare -m sh -c 'mount --bind dev/fuse /dev/fuse && {} sh script'",
+                           kAsNobody)),
+            "hello");
 }
 
 TEST_F(Posix, FileHandlesWorkAfterTheKernelHasForgottenTheInode) {
@@ -205,7 +217,8 @@ TEST_F(Posix, FileHandlesWorkAfterTheKernelHasForgottenTheInode) {
 
   const Descriptor root = open("mnt", O_RDONLY);
   const auto reopen = [&](std::vector<std::uint64_t>& memory) {
-    return Descriptor(::open_by_handle_at(root.get(), reinterpret_cast<file_handle*>(memory.data()), O_RDONLY));
+    return Descriptor(
+        ::open_by_handle_at(root.get(), reinterpret_cast<file_handle*>(memory.data()), O_RDONLY));
   };
   EXPECT_EQ(reopen(file).read_up_to(100), "rewritten");
   EXPECT_EQ(::faccessat(reopen(folder).get(), "moved", F_OK, 0), 0);
@@ -215,7 +228,8 @@ TEST_F(Posix, FileHandlesWorkAfterTheKernelHasForgottenTheInode) {
 
 TEST_F(Posix, DirectoryListedWhileItIsRenamedOrEmptiedShowsEachEntryOnce) {
   constexpr std::size_t kEntries = 2000;
-  sh(fmt::format("mkdir mnt/d; cd mnt/d; seq -f 'an-entry-with-a-long-name-%g' {} | xargs touch", kEntries));
+  sh(fmt::format("mkdir mnt/d; cd mnt/d; seq -f 'an-entry-with-a-long-name-%g' {} | xargs touch",
+                 kEntries));
   for (const bool removes : {false, true}) {
     const std::unique_ptr<DIR, int (*)(DIR*)> folder(::opendir(path("mnt/d").c_str()), ::closedir);
     const int at = ::dirfd(folder.get());
@@ -224,7 +238,9 @@ TEST_F(Posix, DirectoryListedWhileItIsRenamedOrEmptiedShowsEachEntryOnce) {
       const std::string name = entry->d_name;
       if (name.starts_with('.')) continue;
       ASSERT_LE(++seen, kEntries);
-      ASSERT_EQ(removes ? ::unlinkat(at, name.c_str(), 0) : ::renameat(at, name.c_str(), at, ("x" + name).c_str()), 0);
+      ASSERT_EQ(removes ? ::unlinkat(at, name.c_str(), 0)
+                        : ::renameat(at, name.c_str(), at, ("x" + name).c_str()),
+                0);
     }
     EXPECT_EQ(seen, kEntries);
   }
@@ -235,7 +251,9 @@ TEST_F(Posix, SmallChangesAreCheapAndAreCompacted) {
   std::string expected = noise(40 * kMiB);
   write("mnt/file", expected);
   sh("drexfs sync mnt");
-  const auto written = [&] { return std::stoull(sh(fmt::format("awk '/^wchar/ {{print $2}}' /proc/{}/io", daemon_pid()))); };
+  const auto written = [&] {
+    return std::stoull(sh(fmt::format("awk '/^wchar/ {{print $2}}' /proc/{}/io", daemon_pid())));
+  };
   const std::uint64_t before = written();
   constexpr std::size_t kChanges = 150;
   const Descriptor file = open("mnt/file", O_RDWR);
@@ -253,7 +271,8 @@ TEST_F(Posix, SmallChangesAreCheapAndAreCompacted) {
   ASSERT_EQ(::pwrite(file.get(), &expected[kMiB], 14 * kMiB, kMiB), 14 * kMiB);
   file.sync();
   const Json layout = info("mnt/file")["layouts"].at(0);
-  const double due = static_cast<double>(expected.size() * layout["nodes"].size()) / layout["k"].get<double>();
+  const double due =
+      static_cast<double>(expected.size() * layout["nodes"].size()) / layout["k"].get<double>();
   eventually([&] { return static_cast<double>(shard_bytes()) < 1.1 * due; }, "dead space returns");
   EXPECT_TRUE(same_bytes(read("mnt/file"), expected));
 }
@@ -266,16 +285,21 @@ TEST_F(Posix, ReadersWritersTruncationAndTargetChangesAtOnce) {
   std::atomic<bool> stop = false;
   std::vector<std::jthread> others;
   others.emplace_back([&] {
-    for (int i = 0; !stop; ++i) EXPECT_EQ(set_xattr("mnt/file", "user.drex.scheduler", i % 2 == 0 ? "ec-3-3" : "ec-4-2"), 0);
+    for (int i = 0; !stop; ++i)
+      EXPECT_EQ(set_xattr("mnt/file", "user.drex.scheduler", i % 2 == 0 ? "ec-3-3" : "ec-4-2"), 0);
   });
   others.emplace_back([&] {
-    for (off_t i = 0; !stop; ++i) EXPECT_EQ(::truncate(path("mnt/file").c_str(), static_cast<off_t>(kSlots * kSlot) + i % 3 * 50'000), 0);
+    for (off_t i = 0; !stop; ++i)
+      EXPECT_EQ(
+          ::truncate(path("mnt/file").c_str(), static_cast<off_t>(kSlots * kSlot) + i % 3 * 50'000),
+          0);
   });
   others.emplace_back([&] {
     while (!stop) {
       const std::string all = open("mnt/file", O_RDONLY | O_DIRECT).read_up_to(kSlots * kSlot);
       ASSERT_EQ(all.size(), kSlots * kSlot);
-      for (std::size_t at = 0; at < all.size(); at += kSlot) ASSERT_GE(all.find_first_not_of(all[at], at), at + kSlot);
+      for (std::size_t at = 0; at < all.size(); at += kSlot)
+        ASSERT_GE(all.find_first_not_of(all[at], at), at + kSlot);
     }
   });
   {
@@ -285,7 +309,9 @@ TEST_F(Posix, ReadersWritersTruncationAndTargetChangesAtOnce) {
         for (char letter = 'b'; letter <= 'k'; ++letter) {
           const Descriptor file = open("mnt/file", O_WRONLY | O_DIRECT);
           for (std::size_t slot = writer; slot < kSlots; slot += 2) {
-            EXPECT_EQ(::pwrite(file.get(), std::string(kSlot, letter).data(), kSlot, static_cast<off_t>(slot * kSlot)), kSlot);
+            EXPECT_EQ(::pwrite(file.get(), std::string(kSlot, letter).data(), kSlot,
+                               static_cast<off_t>(slot * kSlot)),
+                      kSlot);
           }
         }
       });
@@ -294,7 +320,8 @@ TEST_F(Posix, ReadersWritersTruncationAndTargetChangesAtOnce) {
   stop = true;
   others.clear();
   remount();
-  EXPECT_TRUE(same_bytes(read("mnt/file").substr(0, kSlots * kSlot), std::string(kSlots * kSlot, 'k')));
+  EXPECT_TRUE(
+      same_bytes(read("mnt/file").substr(0, kSlots * kSlot), std::string(kSlots * kSlot, 'k')));
   expect_all_healthy();
 }
 

@@ -1,9 +1,8 @@
 #include <fmt/core.h>
 
+#include "tests/mount/mount_test.hpp"
 #include "tests/servers/port.hpp"
 #include "tests/servers/process.hpp"
-
-#include "tests/mount/mount_test.hpp"
 
 namespace drex::mount_tests {
 namespace {
@@ -22,7 +21,9 @@ class Programs : public MountTest {
           touch -d '1960-01-01 00:00:00.5' nothing)");
   }
 
-  void expect_same_tree(const std::string& copy) { EXPECT_EQ(sh("rsync -aHAXnci --delete tree/ " + copy + "/"), ""); }
+  void expect_same_tree(const std::string& copy) {
+    EXPECT_EQ(sh("rsync -aHAXnci --delete tree/ " + copy + "/"), "");
+  }
 };
 
 TEST_F(Programs, RsyncAndCpLeaveNothingForRsyncToDo) {
@@ -48,7 +49,9 @@ TEST_F(Programs, GitCommitGcAndFsck) {
         git init -q mnt/repo; cd mnt/repo; cp -r ../../tree/meta .
         for i in 1 2 3; do echo $i >>meta/tree.cpp; git add .; git commit -qm $i; done; git gc -q --aggressive)");
   remount();
-  EXPECT_EQ(sh("cd mnt/repo; git fsck --full --strict; git status --porcelain; git rev-list --count HEAD"), "3");
+  EXPECT_EQ(sh("cd mnt/repo; git fsck --full --strict; git status --porcelain; git rev-list "
+               "--count HEAD"),
+            "3");
 }
 
 TEST_F(Programs, SqliteInWalModeWithTwoWriters) {
@@ -57,14 +60,19 @@ TEST_F(Programs, SqliteInWalModeWithTwoWriters) {
           seq -f 'INSERT INTO t VALUES(%g, randomblob(9000));' 100 | sqlite3 -bail -cmd '.timeout 60000' mnt/db &
         done; wait -n; wait -n)sh");
   remount();
-  EXPECT_EQ(sh("sqlite3 mnt/db 'PRAGMA integrity_check; SELECT count(*), sum(n) FROM t'"), "ok\n200|10100");
+  EXPECT_EQ(sh("sqlite3 mnt/db 'PRAGMA integrity_check; SELECT count(*), sum(n) FROM t'"),
+            "ok\n200|10100");
 }
 
 TEST_F(Programs, FioVerifies) {
-  const std::string fio = R"(fio --directory=mnt --size=24M --verify=crc32c --verify_fatal=1 --minimal )";
-  const std::string jobs = R"( --name=random --rw=randwrite --bsrange=1k-200k --bs_unaligned --fsync=64
+  const std::string fio =
+      R"(fio --directory=mnt --size=24M --verify=crc32c --verify_fatal=1 --minimal )";
+  const std::string jobs =
+      R"( --name=random --rw=randwrite --bsrange=1k-200k --bs_unaligned --fsync=64
       --name=mapped --rw=randwrite --ioengine=mmap --bs=4k --name=direct --rw=write --bs=1M --direct=1)";
-  const auto one_line = [](std::string text) { return std::ranges::replace(text, '\n', ' '), text; };
+  const auto one_line = [](std::string text) {
+    return std::ranges::replace(text, '\n', ' '), text;
+  };
   sh(one_line(fio + jobs));
   remount();
   sh(one_line(fio + "--verify_only" + jobs));
@@ -73,19 +81,26 @@ TEST_F(Programs, FioVerifies) {
 TEST_F(Programs, SambaPutRenameAndGet) {
   const servers::Port port;
   std::string settings = fmt::format(
-      "[global]\ninterfaces = 127.0.0.1\nbind interfaces only = yes\nsmb ports = {}\nmap to guest = Bad User\n"
-      "guest account = root\nload printers = no\ndisable netbios = yes\n", port.number());
-  for (const char* folder : {"private dir", "lock directory", "state directory", "cache directory", "pid directory", "ncalrpc dir"}) {
+      "[global]\ninterfaces = 127.0.0.1\nbind interfaces only = yes\nsmb ports = {}\nmap to guest "
+      "= Bad User\n"
+      "guest account = root\nload printers = no\ndisable netbios = yes\n",
+      port.number());
+  for (const char* folder : {"private dir", "lock directory", "state directory", "cache directory",
+                             "pid directory", "ncalrpc dir"}) {
     settings += fmt::format("{} = {}\n", folder, path("samba"));
   }
-  write("smb.conf", settings + fmt::format("[pool]\npath = {}\nguest ok = yes\nread only = no\n", path("mnt")));
+  write("smb.conf",
+        settings + fmt::format("[pool]\npath = {}\nguest ok = yes\nread only = no\n", path("mnt")));
   sh("mkdir samba");
   {
-    const servers::ProcessTree smbd({"smbd", "-F", "--no-process-group", "--debug-stdout", "-s", path("smb.conf"), "-l", path("samba")},
+    const servers::ProcessTree smbd({"smbd", "-F", "--no-process-group", "--debug-stdout", "-s",
+                                     path("smb.conf"), "-l", path("samba")},
                                     path("smbd.log"));
     smbd.wait_until([&] { return port.is_served(); });
-    sh(fmt::format("smbclient //127.0.0.1/pool -s smb.conf -p {} -N -c "
-                   "'mkdir d; put tree/drexfs d/first; rename d/first second; get second back'", port.number()));
+    sh(
+        fmt::format("smbclient //127.0.0.1/pool -s smb.conf -p {} -N -c "
+                    "'mkdir d; put tree/drexfs d/first; rename d/first second; get second back'",
+                    port.number()));
   }
   EXPECT_EQ(sh("cmp tree/drexfs back; cmp tree/drexfs mnt/second; ls mnt/d"), "");
 }

@@ -3,11 +3,10 @@
 #include <future>
 #include <thread>
 
+#include "tests/mount/mount_test.hpp"
 #include "tests/servers/mount.hpp"
 #include "tests/servers/s3_server.hpp"
 #include "tests/servers/ssh_server.hpp"
-
-#include "tests/mount/mount_test.hpp"
 
 namespace drex::mount_tests {
 namespace {
@@ -25,14 +24,19 @@ class Remote : public MountTest {
     ssh_.emplace();
     nodes_ = {"", ""};
     for (const char* name : {"a", "b", "c"}) nodes_.push_back(entry_for(ssh_->address(name)));
-    for (const char* name : {"a", "b", "c"}) nodes_.push_back(entry_for(s3_->address(prefix() + name)) + ", capacity: 500MB");
+    for (const char* name : {"a", "b", "c"})
+      nodes_.push_back(entry_for(s3_->address(prefix() + name)) + ", capacity: 500MB");
   }
 
-  static std::string prefix() { return std::string(testing::UnitTest::GetInstance()->current_test_info()->name()) + "/"; }
+  static std::string prefix() {
+    return std::string(testing::UnitTest::GetInstance()->current_test_info()->name()) + "/";
+  }
 
   static std::string entry_for(const backends::Address& address) {
-    if (!address.endpoint.empty()) return fmt::format("path: '{}', endpoint: '{}'", address.path, address.endpoint);
-    return fmt::format("path: '{}', identity_file: {}, known_hosts: {}", address.path, address.identity_file, address.known_hosts);
+    if (!address.endpoint.empty())
+      return fmt::format("path: '{}', endpoint: '{}'", address.path, address.endpoint);
+    return fmt::format("path: '{}', identity_file: {}, known_hosts: {}", address.path,
+                       address.identity_file, address.known_hosts);
   }
 
   /// Copies what the remote nodes hold into the folders r2 to r7.
@@ -44,7 +48,8 @@ class Remote : public MountTest {
       for (int folder = -1; folder < 256; ++folder) {
         const std::string where = top + (folder < 0 ? "/meta" : fmt::format("/{:02x}", folder));
         for (const backends::Object& object : bucket->list(where, [] {})) {
-          write(fmt::format("r{}/{}", node + 3, object.name), get(*bucket, where + "/" + object.name, object.bytes));
+          write(fmt::format("r{}/{}", node + 3, object.name),
+                get(*bucket, where + "/" + object.name, object.bytes));
         }
       }
       ++node;
@@ -104,7 +109,8 @@ TEST_F(Remote, EncryptedPoolIsRecoveredFromItsRemoteNodesAndTellsThemNothing) {
   expect_failure("drexfs keygen pool.key", 1, "never overwritten");
   configure(nodes_, "key_file: pool.key\nscheduler: ec-4-4");
   mount();
-  sh("mkdir mnt/telltale-folder; (yes telltale || true) | head -c 3M >expected; cp expected mnt/telltale-folder/telltale-file");
+  sh("mkdir mnt/telltale-folder; (yes telltale || true) | head -c 3M >expected; cp expected "
+     "mnt/telltale-folder/telltale-file");
   ASSERT_EQ(set_xattr("mnt/telltale-folder", "user.telltale", "telltale"), 0);
   umount();
   download();
@@ -115,7 +121,8 @@ TEST_F(Remote, EncryptedPoolIsRecoveredFromItsRemoteNodesAndTellsThemNothing) {
   expect_failure("drexfs recover --config nodes.yaml", 2, "restore the pool's key");
   sh("drexfs keygen pool.key");
   expect_failure("drexfs recover --config nodes.yaml", 2, "wrong key");
-  sh("mv right.key pool.key; drexfs extract --config nodes.yaml out; cmp expected out/*/*; drexfs recover --config nodes.yaml");
+  sh("mv right.key pool.key; drexfs extract --config nodes.yaml out; cmp expected out/*/*; drexfs "
+     "recover --config nodes.yaml");
   sh("grep -v key_file nodes.yaml >keyless.yaml; echo 'state_dir: nodes.state' >>keyless.yaml");
   expect_failure("drexfs mount mnt --config keyless.yaml", 2, "the pool is encrypted");
 
@@ -132,7 +139,8 @@ TEST_F(Remote, ScrubRepairAndDrainWorkOnEveryKindOfNode) {
   sh("drexfs node drain mnt n0; drexfs node drain mnt n1");
   const std::string sftp_shard = shards(ssh_->folder("b")).at(0);
   const auto bucket = backends::open(s3_->address(prefix() + "a"), std::chrono::seconds(30));
-  const std::string top = marker_field(*bucket, "pool").substr(0, 16) + "-" + marker_field(*bucket, "node");
+  const std::string top =
+      marker_field(*bucket, "pool").substr(0, 16) + "-" + marker_field(*bucket, "node");
   const std::string folder = top + sftp_shard.substr(sftp_shard.rfind('/') - 3, 3);
   const std::string s3_shard = folder + "/" + bucket->list(folder, [] {}).at(0).name;
   bucket->remove({&s3_shard, 1}, [] {});
@@ -142,7 +150,8 @@ TEST_F(Remote, ScrubRepairAndDrainWorkOnEveryKindOfNode) {
   sh("sed -i 's/ec-3-3/ec-2-2/' nodes.yaml; drexfs reload mnt; drexfs repair mnt");
   sh("drexfs node drain mnt n3; drexfs node drain mnt n5");
   EXPECT_EQ(shards(ssh_->folder("b")).size() + bucket->list(folder, [] {}).size(), 0);
-  for (int i = 0; i < 4; ++i) EXPECT_TRUE(same_bytes(read(fmt::format("mnt/{}", i)), noise(kMiB * i + 100, i)));
+  for (int i = 0; i < 4; ++i)
+    EXPECT_TRUE(same_bytes(read(fmt::format("mnt/{}", i)), noise(kMiB * i + 100, i)));
 }
 
 TEST_F(Remote, WrongCredentialsNameTheNodeAndLoseNothing) {
@@ -156,7 +165,8 @@ TEST_F(Remote, WrongCredentialsNameTheNodeAndLoseNothing) {
   EXPECT_THAT(node_status("n2")["problem"], HasSubstr("host key"));
   EXPECT_THAT(node_status("n5")["problem"], HasSubstr("secret"));
   EXPECT_THAT(ran.errors, HasSubstr("node n5 at s3://"));
-  EXPECT_THAT(ran.errors + log() + report("status mnt").dump(), testing::Not(HasSubstr("wrong-secret")));
+  EXPECT_THAT(ran.errors + log() + report("status mnt").dump(),
+              testing::Not(HasSubstr("wrong-secret")));
   EXPECT_EQ(report("scrub mnt")["shards_damaged"], 0);
   EXPECT_TRUE(same_bytes(read("mnt/file"), noise(kMiB)));
   umount();
