@@ -70,20 +70,18 @@ ExitCode run_daemon(const Arguments& arguments, const std::function<void()>& on_
   if (config.metrics_port != 0)
     metrics.emplace(control::Daemon{pool, background}, config.metrics_host, config.metrics_port);
 
-  std::atomic<bool> signalled = false;
   std::thread supervisor([&] {
     session.await_serving();
     log::info("serving {} at {}", config.file, mount_point);
     ::sd_notify(0, "READY=1");
     on_serving();
     if (!obey_signals(signals, pool)) return;
-    signalled = true;
     write_back_mappings(mount_point);
     session.stop();
   });
   session.serve();
   ::sd_notify(0, "STOPPING=1");
-  if (signalled) vfs::discard_dirty_files(pool.fs());
+  vfs::discard_unfinished_files(pool.fs());
   session.finish();
   ::kill(::getpid(), kUnmountedSignal);
   supervisor.join();

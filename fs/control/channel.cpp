@@ -1,6 +1,7 @@
 #include "fs/control/channel.hpp"
 
 #include <fmt/core.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 
@@ -56,6 +57,11 @@ bool Channel::send(const Json& message) const {
     if (sent > 0) rest.remove_prefix(static_cast<std::size_t>(sent));
   }
   return true;
+}
+
+bool Channel::offer(const Json& message) const {
+  int unread = 0;
+  return (::ioctl(socket_.get(), TIOCOUTQ, &unread) == 0 && unread > 0) || send(message);
 }
 
 std::optional<Json> Channel::receive() const {

@@ -25,6 +25,8 @@ class Channel {
 
   /// False if the other end has gone.
   bool send(const Json& message) const;
+  /// The same, but drops the message while the other end has not read those before.
+  bool offer(const Json& message) const;
   [[nodiscard]] std::optional<Json> receive() const;
   [[nodiscard]] ucred peer() const;
   /// Makes receive() return, also in another thread.

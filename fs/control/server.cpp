@@ -39,6 +39,9 @@ void Server::accept_clients() {
       std::this_thread::sleep_for(std::chrono::milliseconds(100));
       continue;
     }
+    // A client that was suspended must not hold up an unmount.
+    const timeval patience{.tv_sec = 10};
+    ::setsockopt(socket.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience));
     clients_.remove_if([](Client& client) { return client.done && (client.thread.join(), true); });
     Client& client = clients_.emplace_back(Channel(std::move(socket)));
     client.thread = std::thread([this, &client] {
@@ -75,7 +78,7 @@ Json Server::execute(const Channel& channel, const Json& request) {
     const auto now = std::chrono::steady_clock::now();
     if (now - reported < std::chrono::milliseconds(200)) return;
     reported = now;
-    if (!channel.send({{"progress", done}})) throw Error(EINTR, "the command was interrupted");
+    if (!channel.offer({{"progress", done}})) throw Error(EINTR, "the command was interrupted");
   };
   pace(0);
   return run_command(daemon_, {request, {peer.uid, peer.gid}, pace});

@@ -241,9 +241,9 @@ void PieceRead::give_up(std::size_t stripe) {
     const Node* node = roster->find(piece_.layout.nodes[shard]);
     faults.push_back(names[shard] + (node != nullptr && node->link ? " (damaged)" : " (offline)"));
   }
-  throw Error(
-      EIO, fmt::format("it needs {} of {} shards, and lacks those on {}", piece_.layout.data_shards,
-                       piece_.layout.shards(), fmt::join(faults, ", ")));
+  throw Unreadable(fmt::format("it needs {} of {} shards, and lacks those on {}",
+                               piece_.layout.data_shards, piece_.layout.shards(),
+                               fmt::join(faults, ", ")));
 }
 
 void PieceRead::append_runs(std::uint64_t begin, std::uint64_t end,

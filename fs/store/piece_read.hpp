@@ -3,9 +3,16 @@
 #include <mutex>
 #include <vector>
 
+#include "fs/error.hpp"
 #include "fs/store/store.hpp"
 
 namespace drex::store {
+
+/// A stripe has fewer than K good blocks within reach.
+class Unreadable : public Error {
+ public:
+  explicit Unreadable(const std::string& sentence) : Error(EIO, sentence) {}
+};
 
 /// A read of part of one piece, under way from the moment it is made.
 ///
@@ -23,7 +30,7 @@ class PieceRead {
   }
   [[nodiscard]] std::uint64_t end() const { return end_; }
 
-  /// Waits for the bytes. Thread-safe. Throws EIO if a stripe has fewer than K good blocks.
+  /// Waits for the bytes. Thread-safe. Throws Unreadable.
   void complete();
   /// After complete(): appends [begin, end) of the piece, in runs that last as long as this object.
   void append_runs(std::uint64_t begin, std::uint64_t end, std::vector<Bytes>& runs) const;

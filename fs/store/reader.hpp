@@ -73,4 +73,18 @@ class Reader {
 void read_segments(Store& store, const std::vector<Segment>& segments,
                    const std::function<void(std::uint64_t offset, Bytes bytes)>& take);
 
+/// Runs `action`, which looks up segments and reads them, and again if they cannot be read: upkeep
+/// may have replaced and removed their pieces in between.
+template <typename Action>
+void with_fresh_segments(Action action) {
+  constexpr int kTries = 3;
+  for (int tries = 1;; ++tries) {
+    try {
+      return action();
+    } catch (const Unreadable&) {
+      if (tries == kTries) throw;
+    }
+  }
+}
+
 }  // namespace drex::store

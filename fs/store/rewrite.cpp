@@ -30,6 +30,18 @@ std::uint64_t bytes_in(const std::vector<Segment>& segments) {
   return bytes;
 }
 
+/// Whether the layouts that stay leave enough of the file's budget for `bytes` more.
+bool leaves_budget(Store& store, Plan plan, std::uint64_t bytes) {
+  plan.file_bytes = meta::kEndOfFile;
+  plan.accept_below_target = false;
+  try {
+    store.placer().foresee(*store.roster(), plan, std::min(bytes, store.environment().piece_bytes));
+    return true;
+  } catch (const Error&) {
+    return false;
+  }
+}
+
 }  // namespace
 
 std::vector<Segment> misfits(Store& store, Plan& plan, const std::vector<Segment>& segments,
@@ -53,19 +65,15 @@ std::vector<Segment> misfits(Store& store, Plan& plan, const std::vector<Segment
   plan.file_bytes = bytes_in(segments) - bytes_in(moving);
   if (moving.empty() || plan.layouts.empty()) return moving;
 
-  // What stays may leave too little of the budget for the rest.
-  try {
-    Plan trial = plan;
-    trial.file_bytes = meta::kEndOfFile;
-    trial.accept_below_target = false;
-    store.placer().foresee(*roster, trial,
-                           std::min(bytes_in(moving), store.environment().piece_bytes));
+  // A layout that was chosen for a crumb must not be handed down to all the rest.
+  constexpr std::uint64_t kCrumbShare = 16;
+  const std::uint64_t moving_bytes = bytes_in(moving);
+  if (plan.file_bytes >= moving_bytes / kCrumbShare && leaves_budget(store, plan, moving_bytes)) {
     return moving;
-  } catch (const Error&) {
-    plan.layouts.clear();
-    plan.file_bytes = 0;
-    return segments;
   }
+  plan.layouts.clear();
+  plan.file_bytes = 0;
+  return segments;
 }
 
 void copy_into(Store& store, Draft& draft, const std::vector<Segment>& segments, const Pace& pace) {

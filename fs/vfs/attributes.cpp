@@ -62,6 +62,11 @@ meta::Inode set_attributes(Filesystem& fs, meta::InodeId inode, const AttributeC
 }
 
 void drop_privileges(Filesystem& fs, const Caller& caller, meta::InodeId inode) {
+  constexpr std::string_view kCapabilities = "security.capability";
+  if (meta::Txn txn(fs.store.database()); meta::find_xattr(txn, inode, kCapabilities)) {
+    meta::erase_xattr(txn, inode, kCapabilities);
+    txn.commit();
+  }
   if (caller.uid == 0) return;
   const std::uint32_t mode = get_attributes(fs, inode).mode;
   const std::uint32_t privileges = S_ISUID | ((mode & S_IXGRP) != 0 ? S_ISGID : 0);

@@ -24,7 +24,7 @@ struct AttributeChange {
 meta::Inode set_attributes(Filesystem& fs, meta::InodeId inode, const AttributeChange& change,
                            Handle* handle = nullptr);
 
-/// Clears setuid, and setgid where it means that, as a write by anyone but root does.
+/// As a write does: clears file capabilities and, for anyone but root, setuid and setgid.
 void drop_privileges(Filesystem& fs, const Caller& caller, meta::InodeId inode);
 
 /// The inode as users see it. Call it in the transaction that read the inode.

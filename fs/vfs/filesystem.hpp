@@ -38,10 +38,10 @@ class Durability {
 
 /// News for whoever caches the filesystem or looks after it. Set them before it is in use.
 struct Listeners {
-  /// A file's content changed, but not through a write. May be called within a request.
+  /// A file's content changed, but not through a write; or just its attributes. Must not block.
   std::function<void(meta::InodeId)> content_changed = [](meta::InodeId) {};
-  /// Never called within a request, or under a lock.
   std::function<void(meta::InodeId)> attributes_changed = [](meta::InodeId) {};
+  /// Never called within a request, or under a lock.
   std::function<void(meta::InodeId, const std::string&)> entry_changed = [](meta::InodeId,
                                                                             const std::string&) {};
   /// A file has become dirty, or a deleted one has been let go. Must not block.

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "fs/vfs/capacity.hpp"
+#include "fs/vfs/retarget.hpp"
 #include "meta/tree.hpp"
 
 namespace drex::vfs {
@@ -18,6 +19,12 @@ bool same_places(const std::vector<store::Segment>& a, const std::vector<store::
   return std::ranges::equal(a, b, [](const store::Segment& x, const store::Segment& y) {
     return x.extent == y.extent && x.piece.layout == y.piece.layout;
   });
+}
+
+bool has_unsynced_pieces(Filesystem& fs, meta::InodeId file) {
+  meta::Txn txn(fs.store.database());
+  const auto unsettled = meta::find_unsettled(txn, file);
+  return unsettled && !unsettled->pieces.empty();
 }
 
 /// For commits that nobody waits for. The file logs its failure, and tells its writers.
@@ -47,7 +54,10 @@ Handle::Handle(Filesystem& fs, meta::InodeId inode, int flags)
     }
     if (!writes_) return;
     const auto lock = file_->lock();
-    if ((flags & O_TRUNC) != 0) file_->resize(0, true);
+    if ((flags & O_TRUNC) != 0) {
+      file_->resize(0, true);
+      truncation_ = file_->change_number();
+    }
     file_->join_writers();
   } catch (...) {
     fs_.inodes.close(inode);
@@ -59,7 +69,9 @@ Handle::~Handle() {
   if (writes_) {
     // The kernel releases a file some time after its close, when it may be open for writing again.
     const auto lock = file_->lock();
-    if (file_->leave_writers()) commit_unasked(*file_);
+    const bool just_our_truncation =
+        file_->only_truncated() && truncation_ == file_->change_number();
+    if (file_->leave_writers() || just_our_truncation) commit_unasked(*file_);
   }
   if (fs_.inodes.close(file_->inode())) fs_.listeners.chore_due();
 }
@@ -96,11 +108,11 @@ OpenFile::Lock Handle::lock_for_change() {
   return lock;
 }
 
-void Handle::write(std::uint64_t offset, store::Bytes bytes) {
+void Handle::write(std::uint64_t offset, store::Bytes bytes, OpenFile::Via via) {
   expect_within_limit(offset, bytes.size());
   make_memory();
   const auto lock = lock_for_change();
-  file_->write(offset, bytes);
+  file_->write(offset, bytes, via);
   fs_.bytes_written += bytes.size();
 }
 
@@ -172,7 +184,7 @@ std::uint64_t Handle::seek(std::uint64_t offset, int whence) {
 void Handle::flush() {
   if (!writes_) return;
   const auto lock = lock_for_change();
-  if (!file_->only_truncated()) file_->commit();
+  file_->flush();
 }
 
 void Handle::sync() {
@@ -187,7 +199,10 @@ void Handle::sync() {
       throw;
     }
   }
+  const bool written = has_unsynced_pieces(fs_, file_->inode());
   fs_.durability.settle(file_->inode());
+  // Syncing is when a node that has failed since the write shows itself.
+  if (written) restore_target(fs_, *file_);
   fs_.durability.ship();
 }
 
@@ -205,11 +220,11 @@ bool commit_dirty_files(Filesystem& fs, std::chrono::seconds age) {
   return all_well;
 }
 
-void discard_dirty_files(Filesystem& fs) {
+void discard_unfinished_files(Filesystem& fs) {
   for (const auto& file : fs.inodes.all_open()) {
     const auto lock = file->lock();
-    if (file->dirty_since())
-      file->discard(Error(ENOTCONN, "it was still open when drexfs was stopped"));
+    if (!file->unfinished()) continue;
+    file->discard(Error(ENOTCONN, "it was still being written when the mount ended"));
   }
 }
 

@@ -27,7 +27,7 @@ class Handle {
 
   /// Short only at the end of the file.
   [[nodiscard]] store::ReadBytes read(std::uint64_t offset, std::uint64_t length);
-  void write(std::uint64_t offset, store::Bytes bytes);
+  void write(std::uint64_t offset, store::Bytes bytes, OpenFile::Via via = OpenFile::Via::kWrite);
   void resize(std::uint64_t size);
   /// fallocate(2). It checks that there is room, but reserves none.
   void allocate(int mode, std::uint64_t offset, std::uint64_t length);
@@ -46,13 +46,15 @@ class Handle {
   const std::shared_ptr<OpenFile> file_;
   const bool writes_;
   std::uint64_t failures_seen_;
+  /// The change that began, or went on, with this handle's O_TRUNC.
+  std::optional<std::uint64_t> truncation_;
   store::Reader reader_;
 };
 
 /// Commits the open files that have been dirty for `age`. Returns whether all commits succeeded.
 bool commit_dirty_files(Filesystem& fs, std::chrono::seconds age);
 /// For a daemon that stops under its users: half of a write is no version to keep.
-void discard_dirty_files(Filesystem& fs);
+void discard_unfinished_files(Filesystem& fs);
 [[nodiscard]] bool has_dirty_files(const Filesystem& fs);
 
 }  // namespace drex::vfs

@@ -84,7 +84,9 @@ void OpenFile::begin_change() {
     replicated_ = inode.data_bytes > 0 && inode.data_bytes <= store::kSmallFileBytes &&
                   sched::is_adaptive(plan.policy.scheduler);
     draft_.emplace(fs_.store, std::move(plan));
+    ++change_number_;
     only_truncated_ = true;
+    unfinished_ = false;
     const std::lock_guard lock(pending_mutex_);
     pending_ = {inode.size, inode.data_bytes, inode.mtime, inode.ctime, fs_.store.now()};
   }
@@ -105,14 +107,20 @@ std::uint64_t OpenFile::size() {
   return meta::get_inode(txn, inode_).size;
 }
 
-void OpenFile::write(std::uint64_t offset, store::Bytes bytes) {
+void OpenFile::write(std::uint64_t offset, store::Bytes bytes, Via via) {
   or_discard([&] {
     begin_change();
     only_truncated_ = false;
+    unfinished_ |= via != Via::kMapping;
+    // The kernel appends at the size that it remembers, which a dropped change has outdated.
+    if (via == Via::kAppend && failures_ > 0 && offset != size()) {
+      offset = size();
+      fs_.listeners.content_changed(inode_);
+    }
     const std::uint64_t end = std::max(size(), offset + bytes.size());
     if (replicated_ &&
         std::min(end, draft_->plan().file_bytes + bytes.size()) > store::kSmallFileBytes) {
-      absorb_replicas();
+      store::with_fresh_segments([&] { absorb_replicas(); });
     }
     draft_->write(offset, bytes);
     end_change(end);
@@ -138,6 +146,7 @@ void OpenFile::resize(std::uint64_t size, bool on_open) {
   or_discard([&] {
     begin_change();
     only_truncated_ &= on_open;
+    unfinished_ = true;
     if (size < this->size()) draft_->punch(size, meta::kEndOfFile);
     if (size == 0) {
       draft_->plan().layouts.clear();
@@ -151,6 +160,7 @@ void OpenFile::punch(std::uint64_t from, std::uint64_t to) {
   or_discard([&] {
     begin_change();
     only_truncated_ = false;
+    unfinished_ = true;
     draft_->punch(from, to);
     end_change(size());
   });
@@ -172,16 +182,26 @@ void OpenFile::commit() {
     draft_->drain();
     for (int round = 1; !try_commit(); ++round) {
       if (round == kCommitRounds) throw Error(EIO, "nodes keep failing, so it misses its target");
-      std::vector<store::Segment> whole;
-      {
-        meta::Txn txn(fs_.store.database());
-        whole = draft_->view(txn, inode_, 0, meta::kEndOfFile);
-      }
-      store::copy_into(fs_.store, *draft_, store::misfits(fs_.store, draft_->plan(), whole));
+      store::with_fresh_segments([&] { rewrite_misfits(); });
     }
     draft_->keep();
     draft_.reset();
   });
+}
+
+void OpenFile::flush() {
+  unfinished_ = false;
+  if (!only_truncated_) commit();
+}
+
+void OpenFile::rewrite_misfits() {
+  draft_->drain();
+  std::vector<store::Segment> whole;
+  {
+    meta::Txn txn(fs_.store.database());
+    whole = draft_->view(txn, inode_, 0, meta::kEndOfFile);
+  }
+  store::copy_into(fs_.store, *draft_, store::misfits(fs_.store, draft_->plan(), whole));
 }
 
 bool OpenFile::try_commit() {
@@ -208,6 +228,8 @@ bool OpenFile::try_commit() {
   inode.ctime = std::max(inode.ctime, pending_->ctime);
   meta::update_inode(txn, inode);
   txn.commit();
+  // Until now, the blocks that the file takes were an estimate.
+  if (pending_->data_bytes != inode.data_bytes) fs_.listeners.attributes_changed(inode_);
   pending_.reset();
   return true;
 }

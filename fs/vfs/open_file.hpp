@@ -16,6 +16,9 @@ class OpenFile {
  public:
   using Lock = std::unique_lock<std::mutex>;
 
+  /// How bytes reach the file.
+  enum class Via { kWrite, kAppend, kMapping };
+
   /// A range of the file at one moment.
   struct View {
     std::uint64_t end = 0;
@@ -35,7 +38,7 @@ class OpenFile {
 
   // These need the lock.
 
-  void write(std::uint64_t offset, store::Bytes bytes);
+  void write(std::uint64_t offset, store::Bytes bytes, Via via);
   /// With `on_open`, a close does not commit it until more has changed: a shell's `> file`
   /// closes one descriptor before it writes to another.
   void resize(std::uint64_t size, bool on_open);
@@ -46,12 +49,18 @@ class OpenFile {
   void adopt(const meta::Policy& policy);
   /// Makes the changes the file's next version, and sees to it that the whole meets its target.
   void commit();
+  /// A descriptor is closed. Commits, unless the file was only truncated on opening.
+  void flush();
   /// Drops the changes.
   void discard(const std::exception& cause);
   void join_writers() { ++writers_; }
   /// Returns whether that was the last.
   [[nodiscard]] bool leave_writers() { return --writers_ == 0; }
   [[nodiscard]] bool only_truncated() const { return only_truncated_; }
+  /// Whether a descriptor has changed the file since one was last closed.
+  [[nodiscard]] bool unfinished() const { return draft_ && unfinished_; }
+  /// Tells the pending change from those before it.
+  [[nodiscard]] std::uint64_t change_number() const { return change_number_; }
   [[nodiscard]] std::uint64_t size();
   /// The ranges in [from, to) that are not holes.
   [[nodiscard]] std::vector<meta::Extent> data_ranges(std::uint64_t from, std::uint64_t to);
@@ -84,6 +93,7 @@ class OpenFile {
   void begin_change();
   void end_change(std::uint64_t size);
   void absorb_replicas();
+  void rewrite_misfits();
   [[nodiscard]] bool try_commit();
   void count_memory();
 
@@ -93,7 +103,9 @@ class OpenFile {
   std::mutex mutex_;
   std::optional<store::Draft> draft_;
   int writers_ = 0;
+  std::uint64_t change_number_ = 0;
   bool only_truncated_ = false;
+  bool unfinished_ = false;
   /// The committed content is a small file's, replicated.
   bool replicated_ = false;
   std::optional<Error> failure_;

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "fs/store/reader.hpp"
 #include "fs/vfs/handle.hpp"
 #include "meta/chores.hpp"
 #include "meta/profiles.hpp"
@@ -19,6 +20,7 @@ constexpr int kRetargetRounds = 3;
 /// Stores the values, and returns the policy that results.
 meta::Policy write_policy(Filesystem& fs, meta::Txn& txn, meta::Inode& inode,
                           const PolicyChange& change) {
+  if (change.empty()) return fs.policies.of(txn, inode).policy;
   for (const auto& [key, value] : change) {
     const std::string_view name = kPolicyXattrs.at(static_cast<std::size_t>(key));
     value ? meta::put_xattr(txn, inode.id, name, *value) : meta::erase_xattr(txn, inode.id, name);
@@ -84,15 +86,17 @@ class Retargeting {
   }
 
   void re_encode(Which which, const store::Pace& pace) {
-    rewrite_.reset();
-    std::vector<store::Segment> segments;
-    {
-      meta::Txn txn(fs_.store.database());
-      segments = store::committed_segments(txn, file_);
-    }
-    store::Plan plan{.policy = policy_};
-    if (which == Which::kMisfits) segments = store::misfits(fs_.store, plan, segments);
-    rewrite_.emplace(fs_.store, std::move(plan), std::move(segments), pace);
+    store::with_fresh_segments([&] {
+      rewrite_.reset();
+      std::vector<store::Segment> segments;
+      {
+        meta::Txn txn(fs_.store.database());
+        segments = store::committed_segments(txn, file_);
+      }
+      store::Plan plan{.policy = policy_};
+      if (which == Which::kMisfits) segments = store::misfits(fs_.store, plan, segments);
+      rewrite_.emplace(fs_.store, std::move(plan), std::move(segments), pace);
+    });
   }
 
   bool re_encode_if_possible(Which which, const store::Pace& pace) {
@@ -135,6 +139,15 @@ void change_policy(Filesystem& fs, const Caller& caller, meta::InodeId inode,
   Handle handle(fs, inode, O_RDONLY);
   const auto lock = handle.file().lock();
   handle.file().adopt(Retargeting(fs, inode, change).run(pace));
+}
+
+void restore_target(Filesystem& fs, OpenFile& file) {
+  {
+    meta::Txn txn(fs.store.database());
+    if (store::is_fit(txn, *fs.store.roster(), meta::get_inode(txn, file.inode()))) return;
+  }
+  const auto lock = file.lock();
+  Retargeting(fs, file.inode(), {}).run({});
 }
 
 }  // namespace drex::vfs
