@@ -23,8 +23,20 @@ constexpr double starting_markup = 0.02;
 /// The most capacity given up for a faster layout.
 constexpr double speed_premium = 0.002;
 
+/// How much the leftover prices count: enough to choose among nodes that are otherwise free, and
+/// too little to take scarce space from a strict target.
+constexpr double leftover_weight = 0.02;
+
+bool is_looser(Target a, Target b) {
+  return a.max_loss * b.years > b.max_loss * a.years;
+}
+
 /// Puts each item where it costs least at prices that keep the pool on course for its capacity
 /// bound (see node_prices.hpp). All targets share the prices, so a mix is planned for as a mix.
+///
+/// Those prices put off the first refusal, and see no worth in space that will be left by then.
+/// Under a mix, looser items go on to fill that space. A second set of prices, for a future of
+/// the loosest target alone, keeps it from being wasted.
 class MaxCapacity final : public Scheduler {
  public:
   explicit MaxCapacity(const CodecCost& cost) : cost_(cost) {}
@@ -35,11 +47,15 @@ class MaxCapacity final : public Scheduler {
       if (settled.bound_bytes == 0) return std::nullopt;
       prices_ = std::move(settled.prices);
       for (double& price : prices_) price += starting_markup;
+      leftover_prices_.clear();
+      loosest_ = item.target;
     }
     last_nodes_ = pool.nodes;
+    if (item.target != loosest_) leftover_prices_.resize(prices_.size(), 1);
+    if (is_looser(item.target, loosest_)) loosest_ = item.target;
 
     std::optional<PricedLayout> cheapest =
-        cheapest_layout(item, pool, prices_, slowness_surcharge(item, pool));
+        cheapest_layout(item, pool, blended_prices(), slowness_surcharge(item, pool));
     if (!cheapest) return std::nullopt;
 
     // Steps follow the bytes, on the scale of the largest recent shard: prices then adapt within
@@ -47,11 +63,29 @@ class MaxCapacity final : public Scheduler {
     const auto shard_bytes =
         static_cast<double>(pool.shard_bytes(item.bytes, cheapest->layout.data_shards));
     large_shard_bytes_ = std::max({shard_bytes, 0.99 * large_shard_bytes_, 1.0});
-    charge(prices_, pool, cheapest->layout, price_step * shard_bytes / large_shard_bytes_);
+    const double step = price_step * shard_bytes / large_shard_bytes_;
+    charge(prices_, pool, cheapest->layout, step);
+    charge_leftover_prices(item.bytes, pool, step);
     return std::move(cheapest->layout);
   }
 
  private:
+  [[nodiscard]] std::vector<double> blended_prices() const {
+    std::vector<double> prices = prices_;
+    for (std::size_t i = 0; i < leftover_prices_.size(); ++i) {
+      prices[i] += leftover_weight * leftover_prices_[i];
+    }
+    return prices;
+  }
+
+  /// Charges for the layout that the item would get if it had the loosest target.
+  void charge_leftover_prices(std::uint64_t item_bytes, const Pool& pool, double step) {
+    if (leftover_prices_.empty()) return;
+    const std::optional<PricedLayout> cheapest =
+        cheapest_layout({item_bytes, loosest_}, pool, leftover_prices_);
+    if (cheapest) charge(leftover_prices_, pool, cheapest->layout, step);
+  }
+
   /// Nodes have no identity here, so the prices carry over only while each position holds what
   /// looks like the same node. A wrong guess costs little: prices correct themselves.
   [[nodiscard]] bool continues_last_call(const Pool& pool) const {
@@ -83,6 +117,9 @@ class MaxCapacity final : public Scheduler {
   /// The nodes that prices_ belongs to.
   std::vector<Node> last_nodes_;
   std::vector<double> prices_;
+  /// Empty until these nodes have seen a second target.
+  std::vector<double> leftover_prices_;
+  Target loosest_;
   double large_shard_bytes_ = 0;
 };
 
