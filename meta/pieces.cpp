@@ -93,8 +93,8 @@ std::vector<UsedPiece> used_pieces_after(Txn& txn, PieceId after, int limit) {
 std::optional<UsedPiece> mostly_dead_piece_after(Txn& txn, PieceId after) {
   return txn
       .query(DREX_SELECT_PIECES
-             "WHERE p.id = (SELECT id FROM pieces WHERE +id > ? AND live > 0 AND live * 2 < bytes"
-             " ORDER BY +id LIMIT 1)",
+             "WHERE p.id = (SELECT id FROM pieces INDEXED BY pieces_mostly_dead"
+             " WHERE id > ? AND live > 0 AND bytes > live * 2 ORDER BY id LIMIT 1)",
              after)
       .first(read_used_piece);
 }

@@ -32,7 +32,8 @@ CREATE TABLE extents(
 CREATE INDEX extents_by_piece ON extents(piece);
 CREATE TABLE pieces(id INTEGER PRIMARY KEY, inode, layout, bytes, shard_room, live, held_by);
 CREATE INDEX pieces_by_inode ON pieces(inode, layout);
-CREATE INDEX pieces_mostly_dead ON pieces(+id) WHERE live > 0 AND live * 2 < bytes;
+-- SQLite turns `live * 2 < bytes` round in a query, and then finds that it matches no index.
+CREATE INDEX pieces_mostly_dead ON pieces(id) WHERE live > 0 AND bytes > live * 2;
 CREATE TABLE layouts(id INTEGER PRIMARY KEY, packed UNIQUE, shard_room);
 CREATE TABLE profiles(
   id INTEGER PRIMARY KEY, layouts, max_loss, lifetime, scheduler, deletes, files,
