@@ -10,6 +10,7 @@
 #include "fs/log.hpp"
 #include "fs/store/nodes.hpp"
 #include "meta/pieces.hpp"
+#include "meta/settings.hpp"
 
 namespace drex::store {
 namespace {
@@ -34,6 +35,13 @@ void warn_of_shared_devices(std::span<const Site> sites, std::span<const Finding
       fmt::join(groups, "; "));
 }
 
+/// A power cut may have taken transactions whose ids were in use. Nodes are the first to need new.
+void skip_ids_after_crash(meta::Database& database) {
+  meta::Txn txn(database);
+  if (meta::number_setting(txn, meta::Setting::kMounted) == 1) txn.skip_ids();
+  txn.commit_quietly();
+}
+
 }  // namespace
 
 void Nodes::adopt(std::shared_ptr<const config::Config> config, std::vector<Site> sites,
@@ -41,6 +49,7 @@ void Nodes::adopt(std::shared_ptr<const config::Config> config, std::vector<Site
   check_findings(*config, sites, findings);
   if (occasion != Occasion::kReadOnly) {
     warn_of_shared_devices(sites, findings);
+    if (occasion == Occasion::kMount) skip_ids_after_crash(database_);
     join_blank_sites(sites, findings, occasion);
   }
   {

@@ -25,6 +25,11 @@ const store::StateDir& announced(const store::StateDir& state_dir,
   return state_dir;
 }
 
+std::optional<std::int64_t> get_mounted(store::Store& store) {
+  meta::Txn txn(store.database());
+  return meta::number_setting(txn, meta::Setting::kMounted);
+}
+
 void set_mounted(store::Store& store, bool mounted) {
   meta::Txn txn(store.database());
   meta::set_setting(txn, meta::Setting::kMounted, mounted ? 1 : 0);
@@ -47,13 +52,7 @@ Pool::Pool(const config::Config& config, store::Environment environment, bool re
 }
 
 void Pool::resume() {
-  std::optional<std::int64_t> was_mounted;
-  {
-    meta::Txn txn(store_.database());
-    was_mounted = meta::number_setting(txn, meta::Setting::kMounted);
-    if (was_mounted == 1) txn.skip_ids();
-    txn.commit_quietly();
-  }
+  const std::optional<std::int64_t> was_mounted = get_mounted(store_);
   if (was_mounted == 1) {
     log::info("the last mount did not end cleanly");
     const auto roster = store_.roster();
