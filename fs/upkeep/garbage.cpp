@@ -43,14 +43,34 @@ std::set<meta::NodeId> remove_shards(store::Store& store, const store::Roster& r
   return done;
 }
 
-void ship_before_removing(Copies& copies) {
+/// False if no node has room for the log.
+bool try_ship(Copies& copies) {
   try {
     copies.ship();
+    return true;
   } catch (const Error& error) {
-    // If others have filled every disk, only removing makes room for the log. The database itself
-    // has been flushed.
     if (error.code().value() != ENOSPC) throw;
+    return false;
   }
+}
+
+/// What can go while the metadata on the nodes may still count on the garbage: shards of no piece,
+/// and one parity shard of each piece that has all the others.
+std::vector<meta::Debt> spare_shards(store::Store& store, const store::Roster& roster,
+                                     const std::vector<meta::Debt>& shards) {
+  meta::Txn txn(store.database());
+  std::vector<meta::Debt> spare;
+  std::set<meta::PieceId> thinned;
+  for (const meta::Debt& shard : shards) {
+    const store::Node* node = roster.find(shard.node);
+    if (node == nullptr || !node->writable()) continue;
+    const auto piece = meta::find_piece(txn, shard.piece);
+    if (!piece || (shard.shard >= piece->layout.data_shards &&
+                   meta::damage_of(txn, piece->id).empty() && thinned.insert(piece->id).second)) {
+      spare.push_back(shard);
+    }
+  }
+  return spare;
 }
 
 bool is_orphan(meta::Txn& txn, const store::Node& node, const store::ShardName& shard) {
@@ -84,7 +104,11 @@ bool collect_garbage(store::Store& store, Copies& copies, const Surgery& /*surge
   }
   if (shards.empty()) return false;
 
-  ship_before_removing(copies);
+  if (!try_ship(copies)) {
+    // Others have filled every disk, and only removing makes room for the log.
+    remove_shards(store, *roster, spare_shards(store, *roster, shards));
+    if (!try_ship(copies)) return false;
+  }
   const std::set<meta::NodeId> done = remove_shards(store, *roster, shards);
   const auto is_paid = [&](const meta::Debt& shard) {
     return done.contains(shard.node) || is_given_up(roster->find(shard.node));
