@@ -4,7 +4,6 @@
 
 #include <filesystem>
 
-#include "codec/random.hpp"
 #include "fs/config/key.hpp"
 #include "fs/config/paths.hpp"
 #include "fs/log.hpp"
@@ -53,9 +52,11 @@ void expect_blank_sites(const config::Config& config, std::span<const Finding> f
   }
 }
 
-Identity create_pool(meta::Database& database, const config::Config& config, meta::Time now) {
+Identity create_pool(meta::Database& database, const config::Config& config,
+                     const Environment& environment) {
+  const meta::Time now = environment.now();
   Identity identity{.epoch = 1};
-  codec::random_bytes(identity.pool);
+  for (std::byte& byte : identity.pool) byte = static_cast<std::byte>(environment.random());
   identity.key_check = codec::Sealer(identity.pool, config::read_key(config)).key_check();
 
   meta::Txn txn(database);
@@ -94,7 +95,7 @@ Opening open_pool(const config::Config& config, const Environment& environment,
       static_cast<void>(Descriptor::open(state_dir.database(), O_WRONLY | O_CREAT));
       database = std::make_unique<meta::Database>(state_dir.database());
     }
-    identity = create_pool(*database, config, environment.now());
+    identity = create_pool(*database, config, environment);
     occasion = Nodes::Occasion::kFirstMount;
   }
   state_dir.sync();

@@ -1,0 +1,159 @@
+#include "tests/fs/simulation/checks.hpp"
+
+#include <fmt/format.h>
+
+#include <bit>
+#include <cmath>
+
+#include "fs/store/names.hpp"
+#include "fs/upkeep/scrub.hpp"
+#include "fs/vfs/attributes.hpp"
+#include "fs/vfs/file_info.hpp"
+#include "fs/vfs/xattrs.hpp"
+
+namespace drex::simulation {
+namespace {
+
+std::vector<std::size_t> sizes_of(const History<std::string>& content) {
+  std::vector<std::size_t> sizes;
+  for (const std::string& version : content.allowed()) sizes.push_back(version.size());
+  return sizes;
+}
+
+void check_content(World& world, const std::string& path, meta::InodeId file) {
+  History<std::string>& content = world.model.contents.at(file);
+  const std::vector<std::size_t> sizes = sizes_of(content);
+  const std::uint64_t size = vfs::get_attributes(world.machine.fs(), file).size;
+  if (std::ranges::find(sizes, size) == sizes.end()) {
+    throw Violation("{} has {} bytes instead of {}", path, size, fmt::join(sizes, " or "));
+  }
+  try {
+    const std::string bytes = read_file(world.machine.fs(), file);
+    if (bytes.size() != size || !content.allows(bytes)) throw Violation("{} has wrong bytes", path);
+    if (world.judged && sizes.size() > 1) content.seen(bytes);
+  } catch (const std::system_error& error) {
+    if (errno_of(error) != EIO || (world.judged && world.faults.tolerable())) {
+      throw Violation("{} cannot be read: {}", path, error.what());
+    }
+  }
+}
+
+std::vector<meta::Piece> pieces_in(World& world, meta::InodeId file) {
+  meta::Txn txn(world.machine.pool().store().database());
+  std::vector<meta::Piece> pieces;
+  for (store::Segment& segment : store::committed_segments(txn, file)) {
+    pieces.push_back(std::move(segment.piece));
+  }
+  return pieces;
+}
+
+/// Each shard's disk, and its name there.
+std::set<std::pair<std::string, std::string>> shards_of(World& world, meta::InodeId file) {
+  const auto roster = world.machine.pool().store().roster();
+  std::set<std::pair<std::string, std::string>> shards;
+  for (const meta::Piece& piece : pieces_in(world, file)) {
+    for (int shard = 0; shard < piece.layout.shards(); ++shard) {
+      const store::Node* node = roster->find(piece.layout.nodes[shard]);
+      if (node == nullptr) throw Violation("a file has a shard on a node that has left the pool");
+      shards.emplace(node->name(), store::ShardName{piece.id, shard}.path(node->folder));
+    }
+  }
+  return shards;
+}
+
+/// Within a year, counting the nodes that the pool knows to be away as lost.
+double chance_of_loss(const store::Roster& roster, const std::vector<meta::Piece>& pieces) {
+  std::set<std::pair<unsigned, int>> needs;
+  for (const meta::Piece& piece : pieces) {
+    unsigned holders = 0;
+    for (const meta::NodeId id : piece.layout.nodes) {
+      const store::Node* node = roster.find(id);
+      if (node != nullptr && node->reachable()) holders |= 1U << roster.index_of(*node);
+    }
+    needs.emplace(holders, piece.layout.data_shards);
+  }
+  const double fails = -std::expm1(-Machine::kAfr);
+  const auto nodes = static_cast<int>(roster.nodes.size());
+  double loss = 0;
+  for (unsigned alive = 0; alive < 1U << nodes; ++alive) {
+    const auto is_lost = [&](auto need) { return std::popcount(need.first & alive) < need.second; };
+    if (std::ranges::none_of(needs, is_lost)) continue;
+    const int survivors = std::popcount(alive);
+    loss += std::pow(1 - fails, survivors) * std::pow(fails, nodes - survivors);
+  }
+  return loss;
+}
+
+void check_no_orphans(World& world, const Names& names) {
+  std::set<std::pair<std::string, std::string>> wanted;
+  for (const auto& [path, file] : names) wanted.merge(shards_of(world, file));
+  for (const std::string& disk : world.machine.disk_names()) {
+    for (const auto& [name, object] : world.machine.disk(disk).objects) {
+      const bool is_shard = store::ShardName::parse(name.substr(name.rfind('/') + 1)).has_value();
+      if (is_shard && !wanted.contains({disk, name})) {
+        throw Violation("{} still holds {}, which no file needs", disk, name);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+void check_files(World& world) {
+  const Names names = list_files(world.machine.fs());
+  if (!world.model.names.allows(names)) {
+    std::string paths;
+    for (const auto& [path, file] : names) paths += " " + path;
+    throw Violation("the names are wrong:{}", paths);
+  }
+  world.model.names.seen(names);
+  for (const auto& [path, file] : names) check_content(world, path, file);
+}
+
+void check_target(World& world, meta::InodeId file) {
+  const std::string target = vfs::get_xattr(world.machine.fs(), file, "user.drex.rt").value();
+  const double loss =
+      chance_of_loss(*world.machine.pool().store().roster(), pieces_in(world, file));
+  if (loss > 1 - std::stod(target)) {
+    throw Violation("a file with the target {} is lost with probability {}", target, loss);
+  }
+}
+
+void check_shards_stored(World& world, meta::InodeId file) {
+  for (const auto& [disk, name] : shards_of(world, file)) {
+    if (!world.machine.disk(disk).objects.contains(name))
+      throw Violation("{} lacks {}", disk, name);
+  }
+}
+
+void check_healed(World& world) {
+  upkeep::Scrub scrub(world.machine.pool().workshop(), upkeep::Scrub::Kind::kCheckOnly);
+  while (scrub.step([](std::uint64_t /*bytes*/) {})) continue;
+  if (const auto& damaged = scrub.report().files_damaged; !damaged.empty()) {
+    throw Violation("{} still has a damaged shard", *damaged.begin());
+  }
+  const Names names = list_files(world.machine.fs());
+  for (const auto& [path, file] : names) {
+    const std::string health = vfs::get_xattr(world.machine.fs(), file, "user.drex.health").value();
+    if (health != "healthy") throw Violation("{} is still {}", path, health);
+    check_target(world, file);
+  }
+  if (world.tidy) check_no_orphans(world, names);
+}
+
+void check_parity(World& world) {
+  for (const auto& [path, file] : list_files(world.machine.fs())) {
+    const std::vector<vfs::LayoutInfo> layouts = describe_file(world.machine.fs(), file).layouts;
+    if (layouts.empty()) continue;
+    const auto weakest = std::ranges::min(layouts, {}, &vfs::LayoutInfo::parity_shards);
+    std::set<std::string> away;
+    while (std::ssize(away) < weakest.parity_shards) away.insert(world.dice.pick(weakest.nodes));
+
+    world.note("read {} without {}", path, fmt::join(away, ", "));
+    for (const auto& name : away) world.machine.disk(name).condition = Condition::kUnreachable;
+    check_content(world, path, file);
+    for (const auto& name : away) world.machine.disk(name).condition = Condition::kWell;
+  }
+}
+
+}  // namespace drex::simulation

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "backends/backend.hpp"
+#include "tests/fs/simulation/dice.hpp"
+
+namespace drex::simulation {
+
+enum class Condition {
+  kWell,
+  kUnreachable,
+  /// Calls miss their deadline. The one under way may have taken effect.
+  kHung,
+  /// It shows an empty mount point.
+  kUnmounted,
+  kReadOnly,
+  kFull,
+  /// Some calls fail with EIO, before or after they take effect.
+  kFlaky,
+  kDead,
+};
+
+[[nodiscard]] const char* to_string(Condition condition);
+
+/// Ways to break the order of syncing behind the pool's back, which the checks must notice.
+enum class Sabotage {
+  kNone,
+  /// Synced shards become durable only after the next copy of the metadata is.
+  kLogBeforeShards,
+  /// A copy of the metadata becomes durable only at the next sync, after what it replaces is gone.
+  kRemovalBeforeLog,
+};
+
+/// A node in memory, which knows what a power cut would cost it.
+class Disk {
+ public:
+  struct Object {
+    std::string bytes;
+    bool synced = false;
+  };
+
+  /// `on_call` runs before every call, and again once a change has taken effect. It may throw.
+  Disk(Dice& dice, Sabotage sabotage, std::function<void()> on_call)
+      : dice_(dice), sabotage_(sabotage), on_call_(std::move(on_call)) {}
+
+  /// The disk must outlive it.
+  [[nodiscard]] std::unique_ptr<backends::Backend> connect();
+
+  /// Loses or damages so many quarters of the objects that were not synced, on average.
+  void cut_power(std::size_t quarters);
+  /// Damages or loses one object other than the marker. Returns its name, if there was any.
+  std::string rot();
+
+  [[nodiscard]] std::uint64_t used_bytes() const;
+
+  std::uint64_t capacity = 8 << 20;
+  Condition condition = Condition::kWell;
+  std::map<std::string, Object> objects;
+
+ private:
+  class Connection;
+
+  void damage(std::string& bytes);
+
+  Dice& dice_;
+  const Sabotage sabotage_;
+  const std::function<void()> on_call_;
+  /// What sabotage has yet to make durable.
+  std::vector<std::string> overdue_;
+};
+
+}  // namespace drex::simulation

@@ -1,0 +1,71 @@
+#include "tests/fs/simulation/faults.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+
+namespace drex::simulation {
+
+std::string Faults::strike() {
+  const std::string name = dice_.pick(members_);
+  if (machine_.disk(name).condition == Condition::kDead) return "";
+  const bool within_tolerance = struck_.size() + (struck_.contains(name) ? 0 : 1) <= kTolerated;
+  if (within_tolerance && dice_.one_in(2)) return destroy(name);
+  if (destructive_) return within_tolerance ? interrupt(name) : "";
+
+  // A cable or a switch takes several at once.
+  std::string what = interrupt(name);
+  while (dice_.one_in(2)) what += ", " + interrupt(dice_.pick(members_));
+  return what;
+}
+
+std::string Faults::destroy(const std::string& name) {
+  Disk& disk = machine_.disk(name);
+  struck_.insert(name);
+  destructive_ = true;
+  if (dice_.one_in(2)) {
+    disk.condition = dice_.one_in(2) ? Condition::kDead : Condition::kFlaky;
+    return fmt::format("{} is {}", name, to_string(disk.condition));
+  }
+  silent_damage_ = true;
+  if (dice_.one_in(4)) {
+    disk.cut_power(3);
+    return name + " loses its unsynced writes";
+  }
+  std::string what = name + " rots:";
+  for (std::size_t objects = dice_.up_to_bits(4); objects > 0; --objects) what += " " + disk.rot();
+  return what;
+}
+
+std::string Faults::interrupt(const std::string& name) {
+  constexpr std::array kOutages = {Condition::kUnreachable, Condition::kHung, Condition::kUnmounted,
+                                   Condition::kReadOnly, Condition::kFull};
+  Disk& disk = machine_.disk(name);
+  if (disk.condition != Condition::kDead) disk.condition = dice_.pick(kOutages);
+  struck_.insert(name);
+  // With no room for the log, the pool takes parity from garbage, which a recovery may bring back.
+  silent_damage_ |= struck_.size() + 1 >= members_.size();
+  return fmt::format("{} is {}", name, to_string(disk.condition));
+}
+
+void Faults::end_outage() {
+  for (const std::string& name : struck_) {
+    Condition& condition = machine_.disk(name).condition;
+    if (condition != Condition::kDead) condition = Condition::kWell;
+  }
+}
+
+void Faults::healed() {
+  members_ = machine_.disk_names();
+  struck_.clear();
+  destructive_ = silent_damage_ = false;
+}
+
+bool Faults::tolerable() const {
+  return struck_.size() <= kTolerated || std::ranges::all_of(struck_, [&](const auto& name) {
+           return machine_.disk(name).condition == Condition::kWell;
+         });
+}
+
+}  // namespace drex::simulation

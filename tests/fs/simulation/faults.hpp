@@ -1,0 +1,45 @@
+#pragma once
+
+#include <set>
+#include <string>
+
+#include "tests/fs/simulation/machine.hpp"
+
+namespace drex::simulation {
+
+/// Makes disks fail, as far as a pool can be asked to lose nothing. Between two healings that is
+/// either anything at all on two disks, or an outage that destroys nothing on any number.
+class Faults {
+ public:
+  /// No file has fewer parity shards.
+  static constexpr std::size_t kTolerated = 2;
+
+  Faults(Dice& dice, Machine& machine) : dice_(dice), machine_(machine) { healed(); }
+
+  /// Returns what it did, which may be nothing.
+  std::string strike();
+  /// Every disk that is not dead works again.
+  void end_outage();
+  /// The pool has made good all that happened.
+  void healed();
+
+  /// Since the last healing.
+  [[nodiscard]] bool any() const { return !struck_.empty(); }
+  /// Whether there may be damage that only a scrub can find.
+  [[nodiscard]] bool silent_damage() const { return silent_damage_; }
+  /// Whether enough disks work for every file to be read.
+  [[nodiscard]] bool tolerable() const;
+
+ private:
+  std::string destroy(const std::string& name);
+  std::string interrupt(const std::string& name);
+
+  Dice& dice_;
+  Machine& machine_;
+  std::vector<std::string> members_;
+  std::set<std::string> struck_;
+  bool destructive_ = false;
+  bool silent_damage_ = false;
+};
+
+}  // namespace drex::simulation

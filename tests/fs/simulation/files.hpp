@@ -1,0 +1,31 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "fs/vfs/handle.hpp"
+
+// What programs do with files, by path and without a kernel. Paths start with a slash.
+
+namespace drex::simulation {
+
+/// The inode of each regular file.
+using Names = std::map<std::string, meta::InodeId>;
+
+[[nodiscard]] Names list_files(vfs::Filesystem& fs);
+/// Throws ENOENT.
+[[nodiscard]] meta::InodeId inode_at(vfs::Filesystem& fs, std::string_view path);
+
+meta::InodeId create_file(vfs::Filesystem& fs, std::string_view path);
+void create_directory(vfs::Filesystem& fs, std::string_view path);
+void link_file(vfs::Filesystem& fs, meta::InodeId file, std::string_view path);
+void rename_file(vfs::Filesystem& fs, std::string_view from, std::string_view to);
+void remove_file(vfs::Filesystem& fs, std::string_view path);
+
+[[nodiscard]] std::string read_file(vfs::Filesystem& fs, meta::InodeId file);
+void write_at(vfs::Handle& handle, std::uint64_t offset, std::string_view bytes);
+/// Creates or overwrites the file, and closes it.
+meta::InodeId write_file(vfs::Filesystem& fs, std::string_view path, std::string_view bytes);
+
+}  // namespace drex::simulation

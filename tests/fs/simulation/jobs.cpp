@@ -1,0 +1,139 @@
+#include "tests/fs/simulation/jobs.hpp"
+
+#include <array>
+
+#include "fs/upkeep/compaction.hpp"
+#include "fs/upkeep/follow.hpp"
+#include "fs/upkeep/rebalance.hpp"
+#include "fs/upkeep/retire.hpp"
+#include "fs/upkeep/scrub.hpp"
+#include "fs/upkeep/sweep.hpp"
+#include "tests/fs/simulation/checks.hpp"
+#include "tests/fs/simulation/workload.hpp"
+
+namespace drex::simulation {
+namespace {
+
+/// Returns whether it began at the first piece.
+bool scrub_to_end(upkeep::Pool& pool, const upkeep::Pace& pace) {
+  upkeep::Scrub scrub(pool.workshop(), upkeep::Scrub::Kind::kAsked);
+  while (scrub.step(pace)) continue;
+  return !scrub.report().resumed;
+}
+
+void start_drain(World& world, const upkeep::Pace& pace) {
+  if (!world.leaving.empty()) return;
+  const std::string name = world.dice.pick(world.machine.disk_names());
+  world.note("  of {}", name);
+  world.leaving.insert(name);
+  upkeep::drain_node(world.machine.pool().workshop(), name, pace);
+}
+
+struct Job {
+  const char* name;
+  void (*run)(World&, upkeep::Pool&, const upkeep::Pace&);
+};
+
+constexpr std::array<Job, 8> kJobs = {{
+    {"repair now",
+     [](World&, upkeep::Pool& pool, const upkeep::Pace& pace) { pool.repair_now(pace); }},
+    {"repair in the background",
+     [](World&, upkeep::Pool& pool, const upkeep::Pace& pace) {
+       upkeep::follow(pool.workshop(), pace);
+       upkeep::repair(pool.workshop(), upkeep::Patience::kWaitForNodes, pace);
+     }},
+    {"scrub",
+     [](World&, upkeep::Pool& pool, const upkeep::Pace& pace) { scrub_to_end(pool, pace); }},
+    {"drain",
+     [](World& world, upkeep::Pool&, const upkeep::Pace& pace) { start_drain(world, pace); }},
+    {"rebalance", [](World&, upkeep::Pool& pool,
+                     const upkeep::Pace& pace) { upkeep::rebalance(pool.workshop(), pace); }},
+    {"compact", [](World&, upkeep::Pool& pool,
+                   const upkeep::Pace& pace) { upkeep::compact(pool.workshop(), pace); }},
+    {"sweep",
+     [](World&, upkeep::Pool& pool, const upkeep::Pace&) {
+       upkeep::sweep(pool.workshop(), [](std::uint64_t /*bytes*/) {});
+     }},
+    {"remove garbage", [](World&, upkeep::Pool& pool,
+                          const upkeep::Pace&) { pool.workshop().sync.remove_garbage(); }},
+}};
+
+void record_sync(World& world) {
+  world.stop_if_crashed();
+  world.judged |= world.faults.tolerable();
+  // A sync does not answer for commits from before a crash while their nodes are away.
+  world.judged ? world.model.all_synced() : world.model.names.synced();
+}
+
+void list_successors(World& world) {
+  for (const std::string& name : world.machine.disk_names()) {
+    if (world.machine.disk(name).condition == Condition::kDead) world.leaving.insert(name);
+  }
+  for (const std::string& name : world.leaving) {
+    if (!world.succeeded.insert(name).second) continue;
+    world.note("  {} is to replace {}", world.machine.add_disk(), name);
+  }
+}
+
+void restore_redundancy(World& world) {
+  const upkeep::Pace pace = [&](std::uint64_t /*bytes*/) { world.stop_if_crashed(); };
+  upkeep::Pool& pool = world.machine.pool();
+  pool.reload(world.machine.config);
+  for (const std::string& name : world.leaving) {
+    const bool dead = world.machine.disk(name).condition == Condition::kDead;
+    (dead ? upkeep::fail_node : upkeep::drain_node)(pool.workshop(), name, pace);
+  }
+  while (world.faults.silent_damage() && !scrub_to_end(pool, pace)) continue;
+  const upkeep::RepairReport report = pool.repair_now(pace);
+  world.stop_if_crashed();
+  if (report.files_left > 0) {
+    throw Violation("{} cannot be repaired: {}", report.problems[0].path, report.problems[0].why);
+  }
+  pool.sync();
+  record_sync(world);
+}
+
+}  // namespace
+
+void run_some_job(World& world, const upkeep::Pace& pace) {
+  const Job job = world.dice.pick(kJobs);
+  world.note("{}", job.name);
+  despite_faults(world, [&] { job.run(world, world.machine.pool(), pace); });
+}
+
+void sync_somehow(World& world) {
+  upkeep::Pool& pool = world.machine.pool();
+  const bool asked = world.dice.one_in(2);
+  world.note("{}", asked ? "sync" : "sync in the background");
+  const std::size_t changes = world.changes;
+  despite_faults(world, [&] {
+    if (asked) {
+      pool.sync();
+    } else {
+      pool.store().nodes().revive(store::Nodes::Reach::kAll);
+      if (pool.sync_commits() > 0) throw Error(EIO, "some files wait for their nodes");
+    }
+    // A sync does not answer for what is closed while it runs.
+    if (world.changes == changes) record_sync(world);
+  });
+}
+
+void heal(World& world) {
+  world.note("heal");
+  world.faults.end_outage();
+  // Long enough for the pool to try a full disk again.
+  world.machine.wait(std::chrono::minutes(2));
+  list_successors(world);
+  restore_redundancy(world);
+
+  for (const std::string& name : std::exchange(world.leaving, {})) world.machine.remove_disk(name);
+  world.faults.healed();
+  upkeep::Pool& pool = world.machine.pool();
+  pool.reload(world.machine.config);
+  upkeep::sweep(pool.workshop(), [&](std::uint64_t /*bytes*/) { world.stop_if_crashed(); });
+  world.stop_if_crashed();
+  world.machine.cancel_events();
+  check_healed(world);
+}
+
+}  // namespace drex::simulation

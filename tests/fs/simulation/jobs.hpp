@@ -1,0 +1,19 @@
+#pragma once
+
+#include "tests/fs/simulation/world.hpp"
+
+// What the pool's own threads and its operator do. `pace` is called between a job's parts.
+
+namespace drex::simulation {
+
+/// One of repair, scrub, drain, rebalance, compaction, the sweep and the removal of garbage.
+void run_some_job(World& world, const upkeep::Pace& pace);
+
+/// The sync that follows a close by some seconds, or the one that `drexfs sync` asks for.
+void sync_somehow(World& world);
+
+/// Ends the outage, replaces the disks that are dead or draining, repairs, and checks the result.
+/// A crash may interrupt it, but no other fault.
+void heal(World& world);
+
+}  // namespace drex::simulation

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+
+#include "fs/upkeep/pool.hpp"
+#include "tests/fs/simulation/disk.hpp"
+#include "tests/fs/simulation/state_folder.hpp"
+
+namespace drex::simulation {
+
+enum class Crash { kKill, kPowerCut };
+
+/// A host with a clock, a state_dir and some disks, and the pool that runs on them.
+class Machine {
+ public:
+  static constexpr double kAfr = 0.015;
+
+  Machine(Dice& dice, int disk_count, Sabotage sabotage = Sabotage::kNone);
+
+  /// Lists a blank disk in the config, and returns its name.
+  std::string add_disk();
+  /// Takes a disk off the list, and wipes it.
+  void remove_disk(const std::string& name);
+  [[nodiscard]] Disk& disk(const std::string& name) { return disks_.at(name); }
+  /// Those that the config lists.
+  [[nodiscard]] std::vector<std::string> disk_names() const;
+
+  [[nodiscard]] std::int64_t now() const { return now_; }
+  void wait(std::chrono::seconds time) { now_ += time.count(); }
+
+  void mount() { pool_.emplace(config, environment); }
+  void unmount();
+  [[nodiscard]] bool mounted() const { return pool_.has_value(); }
+  [[nodiscard]] upkeep::Pool& pool() { return pool_.value(); }
+  [[nodiscard]] vfs::Filesystem& fs() { return pool().fs(); }
+
+  /// Runs `event` in the midst of whatever goes on, once the disks have seen so many more calls.
+  void after_calls(std::size_t calls, std::function<void()> event);
+  /// Runs the events whose call has not come.
+  void run_remaining_events();
+  void cancel_events() { events_.clear(); }
+
+  /// Fixes the disks and state_dir as the crash leaves them. The pool's code has to run on until it
+  /// returns, but nothing that it does from here on lasts.
+  void crash(Crash how);
+  [[nodiscard]] bool crashed() const { return wreck_.has_value(); }
+  /// After a crash, gets ready for the next mount.
+  void restart();
+
+  StateFolder state;
+  config::Config config;
+  store::Environment environment;
+
+ private:
+  void on_call();
+
+  Dice& dice_;
+  const Sabotage sabotage_;
+  std::int64_t now_ = 1'800'000'000;
+  std::map<std::string, Disk> disks_;
+  std::size_t calls_ = 0;
+  std::multimap<std::size_t, std::function<void()>> events_;
+  std::optional<StateFolder::Image> wreck_;
+  std::optional<upkeep::Pool> pool_;
+};
+
+}  // namespace drex::simulation

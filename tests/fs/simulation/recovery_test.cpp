@@ -1,0 +1,190 @@
+#include <fmt/core.h>
+
+#include "fs/store/names.hpp"
+#include "fs/upkeep/recover.hpp"
+#include "fs/upkeep/sweep.hpp"
+#include "tests/fs/simulation/fixture.hpp"
+
+namespace drex::simulation {
+namespace {
+
+class Recovery : public MachineTest {
+ protected:
+  using Kind = store::CopyName::Kind;
+
+  /// Leaves /old in the older snapshot, /new only in the newer one and the log, and no state_dir.
+  void lose_state_after_two_generations() {
+    machine_.mount();
+    for (const char* path : {"/old", "/new"}) {
+      write_file(fs(), path, path);
+      pool().sync();
+      pool().workshop().sync.copies().ship(upkeep::Copies::Snapshot::kNow);
+    }
+    machine_.crash(Crash::kPowerCut);
+    machine_.restart();
+    machine_.state.restore({});
+  }
+
+  void damage_newest_everywhere(Kind kind) {
+    for (const std::string& disk : machine_.disk_names()) {
+      std::string* newest = nullptr;
+      for (auto& [path, object] : machine_.disk(disk).objects) {
+        const auto name = store::CopyName::parse(path.substr(path.rfind('/') + 1));
+        if (name && name->kind == kind) newest = &object.bytes;
+      }
+      ASSERT_NE(newest, nullptr);
+      newest->back() ^= 1;
+    }
+  }
+
+  [[nodiscard]] std::size_t shards_on_disks() {
+    std::size_t shards = 0;
+    for (const std::string& disk : machine_.disk_names()) {
+      for (const auto& [path, object] : machine_.disk(disk).objects) {
+        shards += store::ShardName::parse(path.substr(path.rfind('/') + 1)) ? 1 : 0;
+      }
+    }
+    return shards;
+  }
+
+  void set_all_disks(Condition condition) {
+    for (const std::string& name : machine_.disk_names()) machine_.disk(name).condition = condition;
+  }
+
+  upkeep::Recovery recover() { return upkeep::recover(machine_.config, machine_.environment); }
+
+  /// Runs `action` with a crash at its call number `call`, and gets ready to mount. False, with no
+  /// crash, if it makes fewer calls.
+  bool crashes_at(std::size_t call, Crash how, const std::function<void()>& action) {
+    machine_.after_calls(call, [this, how] { machine_.crash(how); });
+    try {
+      action();
+    } catch (const std::system_error&) {
+      if (!machine_.crashed()) throw;
+    }
+    machine_.cancel_events();
+    if (!machine_.crashed()) return false;
+    machine_.restart();
+    return true;
+  }
+};
+
+TEST_F(Recovery, LosesNothingWithoutTheNewestSnapshot) {
+  lose_state_after_two_generations();
+  damage_newest_everywhere(Kind::kSnapshot);
+  const upkeep::Recovery recovery = recover();
+  EXPECT_TRUE(recovery.complete);
+  EXPECT_EQ(recovery.notes.size(), 1U);
+  machine_.mount();
+  EXPECT_EQ(read("/old"), "/old");
+  EXPECT_EQ(read("/new"), "/new");
+}
+
+TEST_F(Recovery, SaysWhatIsMissingAndKeepsItsShards) {
+  lose_state_after_two_generations();
+  damage_newest_everywhere(Kind::kSnapshot);
+  damage_newest_everywhere(Kind::kLog);
+  const std::size_t shards = shards_on_disks();
+  EXPECT_FALSE(recover().complete);
+  machine_.mount();
+  EXPECT_EQ(read("/old"), "/old");
+  EXPECT_FALSE(exists("/new"));
+  upkeep::sweep(pool().workshop(), unhurried_);
+  pool().sync();
+  EXPECT_EQ(shards_on_disks(), shards);
+}
+
+TEST_F(Recovery, CanBeInterruptedAtAnyCallAndRunAgain) {
+  lose_state_after_two_generations();
+  damage_newest_everywhere(Kind::kSnapshot);
+  std::size_t call = 1;
+  for (; crashes_at(call, Crash::kKill, [&] { recover(); }); ++call) {
+    EXPECT_THROW(machine_.mount(), Error) << "at call " << call;
+  }
+  EXPECT_GT(call, machine_.disk_names().size());
+  machine_.mount();
+  EXPECT_EQ(read("/new"), "/new");
+}
+
+TEST_F(Recovery, FinishesAPoolWhoseCreationWasInterrupted) {
+  for (std::size_t call = 1;; call += 3) {
+    for (const std::string& disk : machine_.disk_names()) machine_.disk(disk).objects.clear();
+    machine_.state.restore({});
+    if (!crashes_at(call, Crash::kPowerCut, [&] { machine_.mount(); })) break;
+    machine_.mount();
+    EXPECT_EQ(pool().store().roster()->nodes.size(), 7U) << "at call " << call;
+    write_file(fs(), "/file", "bytes");
+    machine_.unmount();
+    machine_.state.restore({});
+    EXPECT_EQ(recover().files, 1) << "at call " << call;
+  }
+}
+
+TEST_F(Recovery, FindsAFileWhoseOverwriteFullDisksKeptFromTheLog) {
+  machine_.mount();
+  write_file(fs(), "/file", "old");
+  pool().sync();
+  write_file(fs(), "/file", "new");
+  set_all_disks(Condition::kFull);
+  pool().workshop().sync.collect();
+  machine_.crash(Crash::kKill);
+  machine_.restart();
+  machine_.state.restore({});
+  set_all_disks(Condition::kWell);
+  recover();
+  machine_.mount();
+  EXPECT_EQ(read("/file"), "old");
+}
+
+TEST_F(Recovery, RemovingAFileMakesRoomOnDisksThatOthersHaveFilled) {
+  machine_.mount();
+  set("", "scheduler", "ec-4-3");
+  write_file(fs(), "/large", dice_.bytes(4 << 20));
+  pool().sync();
+  for (const std::string& name : machine_.disk_names()) {
+    machine_.disk(name).capacity = machine_.disk(name).used_bytes();
+  }
+  remove_file(fs(), "/large");
+  write_file(fs(), "/small", "bytes");
+  pool().sync();
+  EXPECT_EQ(shards_on_disks(), 7U);
+}
+
+TEST_F(Recovery, GivesNoIdOutTwiceAfterAPowerCut) {
+  machine_.mount();
+  const StateFolder::Image before = machine_.state.image();
+  meta::InodeId last{};
+  for (int i = 0; i < 5000; ++i) last = create_file(fs(), fmt::format("/{}", i));
+  machine_.crash(Crash::kKill);
+  machine_.restart();
+  machine_.state.restore(before);
+  const std::string disk = machine_.add_disk();
+  machine_.mount();
+  EXPECT_GT(static_cast<std::int64_t>(pool().store().roster()->named(disk).id()),
+            static_cast<std::int64_t>(last));
+  EXPECT_GT(create_file(fs(), "/file"), last);
+}
+
+TEST_F(Recovery, APowerCutLeavesTheOldOrTheNewOfAFileReplacedByRename) {
+  machine_.mount();
+  std::set<std::string> outcomes;
+  for (std::size_t call = 1; call < 100; ++call) {
+    write_file(fs(), "/file", "old");
+    pool().sync();
+    machine_.after_calls(call, [&] { machine_.crash(Crash::kPowerCut); });
+    try {
+      write_file(fs(), "/draft", "new");
+      rename_file(fs(), "/draft", "/file");
+    } catch (const Error&) {
+      ASSERT_TRUE(machine_.crashed());
+    }
+    machine_.run_remaining_events();
+    machine_.restart();
+    machine_.mount();
+    outcomes.insert(read("/file"));
+  }
+  EXPECT_EQ(outcomes, (std::set<std::string>{"old", "new"}));
+}
+
+}  // namespace
+}  // namespace drex::simulation

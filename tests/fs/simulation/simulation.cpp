@@ -1,0 +1,196 @@
+#include "tests/fs/simulation/simulation.hpp"
+
+#include <array>
+
+#include "fs/upkeep/recover.hpp"
+#include "tests/fs/simulation/checks.hpp"
+#include "tests/fs/simulation/jobs.hpp"
+#include "tests/fs/simulation/workload.hpp"
+
+namespace drex::simulation {
+namespace {
+
+constexpr int kSteps = 40;
+constexpr std::array kSchedulers = {"drex-sc", "drex-sc", "drex-lb", "greedy-min-storage",
+                                    "greedy-least-used"};
+
+class Run {
+ public:
+  explicit Run(World& world) : world_(world), dice_(world.dice), machine_(world.machine) {}
+
+  void live() {
+    create_pool();
+    for (int step = 0; step < kSteps; ++step) {
+      machine_.wait(dice_.one_in(20) ? std::chrono::hours(13)
+                                     : std::chrono::seconds(dice_.below(30)));
+      survive([&] { take_step(); });
+    }
+    survive([&] { heal(world_); });
+    check_parity(world_);
+  }
+
+ private:
+  void create_pool() {
+    machine_.config.scheduler = dice_.pick(kSchedulers);
+    // Small pieces are quick; large ones have shards of several blocks.
+    machine_.environment.piece_bytes = dice_.one_in(16) ? 400 << 10 : 24 << 10;
+    world_.note("{} disks, {}, pieces of {} bytes", machine_.disk_names().size(),
+                machine_.config.scheduler, machine_.environment.piece_bytes);
+    machine_.mount();
+    create_directory(machine_.fs(), kDirectory);
+    machine_.pool().sync();
+  }
+
+  /// Runs `action`, gets the pool mounted again however that ends, and checks its files.
+  void survive(const std::function<void()>& action) {
+    until_crash(action);
+    if (hidden_) throw Violation("{}", hidden_->what());
+    while (machine_.crashed() || !machine_.mounted()) until_crash([&] { boot(); });
+    check_files(world_);
+  }
+
+  void until_crash(const std::function<void()>& action) {
+    try {
+      action();
+      machine_.run_remaining_events();
+    } catch (const Crashed&) {
+      return;
+    } catch (const std::system_error&) {
+      if (!machine_.crashed()) throw;
+    }
+  }
+
+  void take_step() {
+    const std::size_t choice = dice_.below(100);
+    if (choice < 5) {
+      if (dice_.one_in(2)) plan_crash(11);
+      return heal(world_);
+    }
+    if (dice_.one_in(6)) plan_fault();
+    if (dice_.one_in(7)) plan_crash(8);
+    if (choice < 60) return act_as_user(world_, [&] { run_some_job(world_, no_user()); });
+    if (choice < 68) return run_some_job(world_, busy_user());
+    if (choice < 80) return with_intruder([&] { run_some_job(world_, no_user()); });
+    if (choice < 86) return sync_somehow(world_);
+    if (choice < 92) return with_intruder([&] { sync_somehow(world_); });
+    if (choice < 95) return unmount();
+    world_.note("the outage ends");
+    world_.faults.end_outage();
+  }
+
+  void with_intruder(const std::function<void()>& action) {
+    machine_.after_calls(dice_.up_to_bits(7), [this] {
+      // The pool would take an exception for a fault of the disk, and hide it.
+      try {
+        intrude_as_user(world_);
+      } catch (const Violation& violation) {
+        hidden_ = violation;
+      }
+    });
+    action();
+  }
+
+  upkeep::Pace no_user() {
+    return [this](std::uint64_t /*bytes*/) { world_.stop_if_crashed(); };
+  }
+
+  upkeep::Pace busy_user() {
+    return [this](std::uint64_t /*bytes*/) {
+      world_.stop_if_crashed();
+      if (dice_.one_in(6)) act_as_user(world_, [] {});
+    };
+  }
+
+  void plan_fault() {
+    machine_.after_calls(dice_.up_to_bits(7), [this] {
+      if (const std::string what = world_.faults.strike(); !what.empty()) world_.note("! {}", what);
+    });
+  }
+
+  void plan_crash(std::size_t within_bits) {
+    machine_.after_calls(dice_.up_to_bits(within_bits), [this] {
+      const Crash how = dice_.one_in(3) ? Crash::kKill : Crash::kPowerCut;
+      world_.note("! {}", how == Crash::kKill ? "kill -9" : "power cut");
+      power_was_cut_ |= how == Crash::kPowerCut;
+      machine_.crash(how);
+    });
+  }
+
+  void unmount() {
+    world_.note("unmount");
+    if (!despite_faults(world_, [&] { machine_.unmount(); })) return;
+    if (world_.judged) world_.model.all_synced();
+    backup_ = machine_.state.image();
+  }
+
+  void boot() {
+    if (machine_.crashed()) machine_.restart();
+    if (std::exchange(power_was_cut_, false)) world_.model.lose_unsynced();
+    world_.judged = false;
+    machine_.wait(std::chrono::seconds(1));
+    if (!state_spoilt_ && world_.faults.tolerable() && dice_.one_in(4)) spoil_state();
+    if (dice_.one_in(5)) plan_crash(7);
+    if (!state_spoilt_ && dice_.one_in(8)) plan_fault();
+
+    if (!try_mount()) {
+      recover();
+      machine_.mount();
+    }
+    world_.stop_if_crashed();
+    state_spoilt_ = false;
+    world_.judged = world_.faults.tolerable();
+  }
+
+  /// False if it was refused, with the remedy, for a state_dir that deserves it.
+  bool try_mount() {
+    world_.note("mount");
+    try {
+      machine_.mount();
+      return true;
+    } catch (const Error& error) {
+      world_.stop_if_crashed();
+      const std::string_view why = error.what();
+      if (!state_spoilt_ || why.find("drexfs recover") == std::string_view::npos) throw;
+      return false;
+    }
+  }
+
+  void spoil_state() {
+    const bool outdated = !backup_.empty() && dice_.one_in(2);
+    world_.note("! state_dir is {}", outdated ? "restored from a backup" : "lost");
+    machine_.state.restore(outdated ? backup_ : StateFolder::Image());
+    world_.model.lose_unsynced();
+    world_.tidy = false;
+    state_spoilt_ = true;
+  }
+
+  void recover() {
+    world_.note("recover, and mount");
+    const upkeep::Recovery recovery = upkeep::recover(machine_.config, machine_.environment);
+    world_.stop_if_crashed();
+    for (const std::string& note : recovery.notes) world_.note("  {}", note);
+  }
+
+  World& world_;
+  Dice& dice_;
+  Machine& machine_;
+  std::optional<Violation> hidden_;
+  bool power_was_cut_ = false;
+  bool state_spoilt_ = false;
+  /// Of state_dir, at the last unmount.
+  StateFolder::Image backup_;
+};
+
+}  // namespace
+
+Verdict simulate(std::uint64_t seed, Sabotage sabotage) {
+  World world(seed, sabotage);
+  try {
+    Run(world).live();
+    return {"", world.trace};
+  } catch (const std::exception& error) {
+    return {error.what(), world.trace};
+  }
+}
+
+}  // namespace drex::simulation

@@ -1,0 +1,51 @@
+#include "tests/fs/simulation/simulation.hpp"
+
+#include <gtest/gtest.h>
+
+#include <cstdlib>
+
+namespace drex::simulation {
+namespace {
+
+std::uint64_t from_environment(const char* name, std::uint64_t otherwise) {
+  const char* text = std::getenv(name);
+  return text != nullptr ? std::stoull(text) : otherwise;
+}
+
+/// Whether some seed loses or changes a file under this sabotage, and only under it.
+bool is_caught(Sabotage sabotage) {
+  for (std::uint64_t seed = 1; seed <= 300; ++seed) {
+    const std::string violation = simulate(seed, sabotage).violation;
+    if (violation.find("cannot be read") == std::string::npos) continue;
+    return simulate(seed).violation.empty();
+  }
+  return false;
+}
+
+TEST(Simulation, KeepsThePromisesUnderFaults) {
+  const std::uint64_t first = from_environment("DREX_FIRST_SEED", 1);
+  const std::uint64_t seeds = from_environment("DREX_SEEDS", 300);
+  for (std::uint64_t seed = first; seed < first + seeds; ++seed) {
+    const Verdict verdict = simulate(seed);
+    EXPECT_TRUE(verdict.violation.empty())
+        << verdict.trace << "seed " << seed << ": " << verdict.violation
+        << "\nreplay it with DREX_FIRST_SEED=" << seed << " DREX_SEEDS=1";
+  }
+}
+
+TEST(Simulation, ReplaysASeedExactly) {
+  for (std::uint64_t seed = 1; seed <= 5; ++seed) {
+    EXPECT_EQ(simulate(seed).trace, simulate(seed).trace);
+  }
+}
+
+TEST(Simulation, CatchesALogThatIsDurableBeforeItsShards) {
+  EXPECT_TRUE(is_caught(Sabotage::kLogBeforeShards));
+}
+
+TEST(Simulation, CatchesShardsRemovedBeforeTheLogIsDurable) {
+  EXPECT_TRUE(is_caught(Sabotage::kRemovalBeforeLog));
+}
+
+}  // namespace
+}  // namespace drex::simulation
