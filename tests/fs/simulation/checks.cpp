@@ -61,14 +61,17 @@ std::set<std::pair<std::string, std::string>> shards_of(World& world, meta::Inod
   return shards;
 }
 
-/// Within a year, counting the nodes that the pool knows to be away as lost.
-double chance_of_loss(const store::Roster& roster, const std::vector<meta::Piece>& pieces) {
+/// Within a year.
+double chance_of_loss(const store::Roster& roster, const std::vector<meta::Piece>& pieces,
+                      const std::set<std::string>& excused) {
   std::set<std::pair<unsigned, int>> needs;
   for (const meta::Piece& piece : pieces) {
     unsigned holders = 0;
     for (const meta::NodeId id : piece.layout.nodes) {
       const store::Node* node = roster.find(id);
-      if (node != nullptr && node->reachable()) holders |= 1U << roster.index_of(*node);
+      if (node == nullptr) continue;
+      if (node->reachable() || excused.contains(node->name()))
+        holders |= 1U << roster.index_of(*node);
     }
     needs.emplace(holders, piece.layout.data_shards);
   }
@@ -110,10 +113,10 @@ void check_files(World& world) {
   for (const auto& [path, file] : names) check_content(world, path, file);
 }
 
-void check_target(World& world, meta::InodeId file) {
+void check_target(World& world, meta::InodeId file, const std::set<std::string>& excused) {
   const std::string target = vfs::get_xattr(world.machine.fs(), file, "user.drex.rt").value();
   const double loss =
-      chance_of_loss(*world.machine.pool().store().roster(), pieces_in(world, file));
+      chance_of_loss(*world.machine.pool().store().roster(), pieces_in(world, file), excused);
   if (loss > 1 - std::stod(target)) {
     throw Violation("a file with the target {} is lost with probability {}", target, loss);
   }

@@ -10,8 +10,9 @@ namespace drex::simulation {
 /// with EIO, and only in an outage.
 void check_files(World& world);
 
-/// The file meets its target, by a sum over all the sets of nodes that could fail.
-void check_target(World& world, meta::InodeId file);
+/// The file meets its target, by a sum over all the sets of nodes that could fail. Those that
+/// the pool knows to be away count as lost, unless they are `excused`.
+void check_target(World& world, meta::InodeId file, const std::set<std::string>& excused = {});
 
 /// All K+P shards of each of the file's pieces are on their disks.
 void check_shards_stored(World& world, meta::InodeId file);

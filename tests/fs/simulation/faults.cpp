@@ -62,6 +62,16 @@ void Faults::healed() {
   destructive_ = silent_damage_ = false;
 }
 
+std::set<std::string> Faults::answering() const {
+  constexpr std::array kAnswering = {Condition::kWell, Condition::kReadOnly, Condition::kFull,
+                                     Condition::kFlaky};
+  std::set<std::string> names;
+  for (const std::string& name : machine_.disk_names()) {
+    if (std::ranges::count(kAnswering, machine_.disk(name).condition) > 0) names.insert(name);
+  }
+  return names;
+}
+
 bool Faults::tolerable() const {
   return struck_.size() <= kTolerated || std::ranges::all_of(struck_, [&](const auto& name) {
            return machine_.disk(name).condition == Condition::kWell;

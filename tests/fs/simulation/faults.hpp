@@ -29,6 +29,8 @@ class Faults {
   [[nodiscard]] bool silent_damage() const { return silent_damage_; }
   /// Whether enough disks work for every file to be read.
   [[nodiscard]] bool tolerable() const;
+  /// The disks that answer reads, at least now and then.
+  [[nodiscard]] std::set<std::string> answering() const;
 
  private:
   std::string destroy(const std::string& name);

@@ -93,9 +93,11 @@ void edit(World& world, const std::string& path, bool fsync,
   if (!fsync) return;
 
   world.note("  fsync");
+  // No answer can allow for a node that fails while it is on its way.
+  const std::set<std::string> answering = world.faults.answering();
   handle.sync();
   world.stop_if_crashed();
-  if (writes) check_target(world, file);
+  if (writes) check_target(world, file, answering);
   content.synced();
   world.model.names.synced();
 }
