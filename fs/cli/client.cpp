@@ -50,11 +50,6 @@ Json Client::call(const Json& request) {
   return result_of(message);
 }
 
-void write_back_mappings(const std::string& mount_point) {
-  const Descriptor root(::open(mount_point.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  if (root) ::syncfs(root.get());
-}
-
 Json result_of(const std::optional<Json>& message) {
   if (!message) throw Error(ENOTCONN, "the daemon went away before it had answered");
   if (message->contains("result")) return message->at("result");

@@ -35,9 +35,6 @@ Json run_on_mount(const Arguments& arguments, const Json& request,
 /// One that fails does not stop the others.
 ExitCode run_on_files(const Arguments& arguments, Json request);
 
-/// Has the kernel hand the daemon what was written through mappings.
-void write_back_mappings(const std::string& mount_point);
-
 /// Throws the error in a daemon's last message, if it has one.
 [[nodiscard]] Json result_of(const std::optional<Json>& message);
 

@@ -6,7 +6,6 @@
 
 #include <csignal>
 
-#include "fs/cli/client.hpp"
 #include "fs/config/paths.hpp"
 #include "fs/control/metrics.hpp"
 #include "fs/control/server.hpp"
@@ -76,7 +75,7 @@ ExitCode run_daemon(const Arguments& arguments, const std::function<void()>& on_
     ::sd_notify(0, "READY=1");
     on_serving();
     if (!obey_signals(signals, pool)) return;
-    write_back_mappings(mount_point);
+    vfs::write_back_mappings(pool.fs());
     session.stop();
   });
   session.serve();

@@ -3,7 +3,6 @@
 namespace drex::cli {
 
 ExitCode sync(const Arguments& arguments) {
-  write_back_mappings(arguments.path);
   run_on_mount(arguments, {{"command", "sync"}}, [](const Json& /*report*/) {});
   return kDone;
 }

@@ -6,6 +6,7 @@
 #include "fs/upkeep/rebalance.hpp"
 #include "fs/upkeep/retire.hpp"
 #include "fs/vfs/deletion.hpp"
+#include "fs/vfs/handle.hpp"
 #include "fs/vfs/retarget.hpp"
 
 namespace drex::control {
@@ -17,6 +18,7 @@ Json with_files(upkeep::Pool& pool, Json report) {
 }
 
 Json sync_command(const Daemon& daemon, const Request& /*request*/) {
+  vfs::write_back_mappings(daemon.pool.fs());
   daemon.pool.sync();
   return Json::object();
 }

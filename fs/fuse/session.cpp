@@ -107,6 +107,8 @@ void Session::listen_for_changes() {
     stale_.insert(inode);
     invalidator_.run_within({});
   };
+  // The kernel writes a dirty page before it drops it.
+  listeners.write_back = [this](meta::InodeId inode) { drop_pages(inode); };
   listeners.entry_changed = [this](meta::InodeId parent, const std::string& name) {
     notify([&](fuse_session* to) {
       fuse_lowlevel_notify_inval_entry(to, static_cast<fuse_ino_t>(parent), name.c_str(),
@@ -120,11 +122,13 @@ void Session::drop_stale_pages() {
   std::unique_lock lock(stale_mutex_);
   const std::set<meta::InodeId> stale = std::exchange(stale_, {});
   lock.unlock();
-  for (const meta::InodeId inode : stale) {
-    notify([&](auto* to) {
-      fuse_lowlevel_notify_inval_inode(to, static_cast<fuse_ino_t>(inode), 0, 0);
-    });
-  }
+  for (const meta::InodeId inode : stale) drop_pages(inode);
+}
+
+void Session::drop_pages(meta::InodeId inode) {
+  notify([&](auto* to) {
+    fuse_lowlevel_notify_inval_inode(to, static_cast<fuse_ino_t>(inode), 0, 0);
+  });
 }
 
 void Session::serve() {

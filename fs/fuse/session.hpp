@@ -45,6 +45,7 @@ class Session {
   template <typename Notify>
   void notify(Notify notify);
   void drop_stale_pages();
+  void drop_pages(meta::InodeId inode);
 
   const std::string mount_point_;
   Served served_;

@@ -41,7 +41,9 @@ struct Listeners {
   /// A file's content changed, but not through a write; or just its attributes. Must not block.
   std::function<void(meta::InodeId)> content_changed = [](meta::InodeId) {};
   std::function<void(meta::InodeId)> attributes_changed = [](meta::InodeId) {};
-  /// Never called within a request, or under a lock.
+  /// Returns once the file's pages that were changed through mappings have been written. This and
+  /// the next are never called within a request, or under a lock.
+  std::function<void(meta::InodeId)> write_back = [](meta::InodeId) {};
   std::function<void(meta::InodeId, const std::string&)> entry_changed = [](meta::InodeId,
                                                                             const std::string&) {};
   /// A file has become dirty, or a deleted one has been let go. Must not block.

@@ -206,6 +206,12 @@ void Handle::sync() {
   fs_.durability.ship();
 }
 
+void write_back_mappings(Filesystem& fs) {
+  for (const auto& file : fs.inodes.all_open()) {
+    if (file->has_writers()) fs.listeners.write_back(file->inode());
+  }
+}
+
 bool commit_dirty_files(Filesystem& fs, std::chrono::seconds age) {
   bool all_well = true;
   for (const auto& file : fs.inodes.all_open()) {

@@ -51,6 +51,8 @@ class Handle {
   store::Reader reader_;
 };
 
+/// Fetches what was written through mappings. syncfs(2) would not wait for that on FUSE.
+void write_back_mappings(Filesystem& fs);
 /// Commits the open files that have been dirty for `age`. Returns whether all commits succeeded.
 bool commit_dirty_files(Filesystem& fs, std::chrono::seconds age);
 /// For a daemon that stops under its users: half of a write is no version to keep.

@@ -76,6 +76,7 @@ class OpenFile {
   /// Makes a new mtime part of the pending change. False if there is none.
   bool set_pending_mtime(meta::Time mtime);
   [[nodiscard]] std::optional<meta::Time> dirty_since() const;
+  [[nodiscard]] bool has_writers() const { return writers_ > 0; }
   [[nodiscard]] std::uint64_t memory() const { return memory_; }
   [[nodiscard]] std::uint64_t failures() const { return failures_; }
 
@@ -102,7 +103,7 @@ class OpenFile {
 
   std::mutex mutex_;
   std::optional<store::Draft> draft_;
-  int writers_ = 0;
+  std::atomic<int> writers_ = 0;
   std::uint64_t change_number_ = 0;
   bool only_truncated_ = false;
   bool unfinished_ = false;

@@ -85,6 +85,18 @@ TEST_F(BadInput, HandleThatLostAWriteCannotCommitTheRest) {
   EXPECT_EQ(read("mnt/file"), "old");
 }
 
+TEST_F(BadInput, AppendAfterAFailedOneLeavesNoGap) {
+  start(3, "", "4MB");
+  write("mnt/log", "old");
+  Descriptor file = open("mnt/log", O_WRONLY | O_APPEND);
+  EXPECT_THROW(file.write_all(noise(20 * kMiB)), std::system_error);
+  EXPECT_EQ(error_of(::fsync(file.get())), ENOSPC);
+  file.write_all("new");
+  EXPECT_EQ(error_of(::close(file.release())), 0);
+  remount();
+  EXPECT_TRUE(same_bytes(read("mnt/log"), "oldnew"));
+}
+
 TEST_F(BadInput, DisksThatOthersFilledStillAllowDeleting) {
   sh("for i in 0 1 2; do mkdir n$i; mount -t tmpfs -o size=8M none n$i; done");
   configure({"", "", ""});

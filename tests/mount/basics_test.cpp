@@ -32,7 +32,7 @@ double loss_by_enumeration(const Json& file, const Json& nodes) {
 }
 
 TEST_F(Basics, SourceTreeSurvivesKillAndTheLossOfAnyPNodes) {
-  start_unequal("rt: 4 nines");
+  start_unequal("rt: 5 nines");
   sh("cp -a " DREX_SOURCES "/{fs,meta,sched} mnt/ && cp bin/drexfs mnt/program");
   const Json layout = info("mnt/program")["layouts"].at(0);
   crash();

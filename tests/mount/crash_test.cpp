@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 
 #include <csignal>
@@ -119,6 +121,39 @@ TEST_F(Crash, TruncationByAShellIsNotCommittedBeforeItsData) {
       1);
   mount();
   EXPECT_EQ(read("mnt/file"), "old");
+}
+
+TEST_F(Crash, TruncationIsCommittedThoughAnotherWriterHasTheFileOpen) {
+  start(3);
+  write("mnt/file", "old");
+  const Descriptor other = open("mnt/file", O_WRONLY | O_APPEND);
+  sh(": >mnt/file; stat mnt/file");
+  crash();
+  mount();
+  EXPECT_EQ(read("mnt/file"), "");
+}
+
+TEST_F(Crash, MountThatEndsUnderItsUsersDropsHalfAWriteAndKeepsMappedPages) {
+  start(3);
+  for (const bool forced : {false, true}) {
+    write("mnt/written", "old");
+    write("mnt/mapped", "old");
+    void* mapping = ::mmap(nullptr, 3, PROT_WRITE, MAP_SHARED, open("mnt/mapped", O_RDWR).get(), 0);
+    ASSERT_NE(mapping, MAP_FAILED);
+    std::memcpy(mapping, "new", 3);
+    if (forced) sh("drexfs sync mnt");
+    {
+      // No program is started meanwhile: it would close its copy of the descriptor, and so commit.
+      const Descriptor file = open("mnt/written", O_WRONLY | O_TRUNC);
+      file.write_all("half");
+      end_daemon([&] {
+        forced ? ::umount2(path("mnt").c_str(), MNT_FORCE) : ::kill(daemon_pid(), SIGTERM);
+      });
+    }
+    ::munmap(mapping, 3);
+    mount();
+    EXPECT_EQ(sh("cat mnt/written mnt/mapped"), "oldnew") << forced;
+  }
 }
 
 TEST_F(Crash, RecoverRestoresEverythingWithoutStateDirAndPNodes) {

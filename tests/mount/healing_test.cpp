@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <csignal>
+#include <filesystem>
 
 #include "tests/mount/mount_test.hpp"
 #include "tests/servers/mount.hpp"
@@ -74,7 +75,7 @@ TEST_F(Healing, FileBeyondRepairIsNamedAndKept) {
   EXPECT_EQ(run("drexfs repair mnt").code, 3);
   EXPECT_EQ(info("mnt/file")["health"], "unavailable");
   expect_failure("cat mnt/file", 1, "Input/output error");
-  EXPECT_TRUE(same_bytes(sh("tail -c 100000 mnt/file; echo"), noise(kMiB).substr(kMiB - 100'000)));
+  EXPECT_TRUE(same_bytes(sh("dd if=mnt/file bs=256k skip=1; echo"), noise(kMiB).substr(kMiB / 4)));
 }
 
 TEST_F(Healing, ScheduledScrubFindsRotByItself) {
@@ -136,6 +137,40 @@ TEST_F(Healing, FileThatCannotReachItsTargetIsKeptAndFlaggedUntilItCan) {
   EXPECT_EQ(report("status mnt")["nodes"].size(), 4);
   EXPECT_EQ(node_status("n0")["state"], "online");
   EXPECT_TRUE(same_bytes(read("mnt/before") + read("mnt/after"), noise(kMiB) + noise(kMiB, 2)));
+}
+
+TEST_F(Healing, FsyncRestoresTheTargetThatALostNodeHasTaken) {
+  start(7, "scheduler: ec-4-2");
+  const Descriptor file = open("mnt/file", O_WRONLY | O_CREAT);
+  write("mnt/file", noise(kMiB));
+  // The first of equal nodes is always chosen. This must come before the background sync does.
+  std::filesystem::rename(path("n0"), path("away"));
+  file.sync();
+  EXPECT_LE(info("mnt/file")["loss_probability"], 0.001);
+  EXPECT_TRUE(same_bytes(read("mnt/file"), noise(kMiB)));
+}
+
+TEST_F(Healing, AppendedLineDoesNotChooseTheLayoutOfAFileThatMustMove) {
+  start(8);
+  write("mnt/file", noise(8 * kMiB));
+  sh("drexfs sync mnt");
+  take_away(nodes_of("mnt/file").front());
+  static_cast<void>(report("status mnt"));
+  sh("echo line >>mnt/file; drexfs repair mnt");
+  EXPECT_LT(info("mnt/file")["stored_bytes"], 12 * kMiB);
+}
+
+TEST_F(Healing, TargetChangesWhileRepairMovesTheSameFile) {
+  start(8);
+  write("mnt/file", noise(40 * kMiB));
+  for (const char* node : {"n0", "n1"}) {
+    sh(
+        fmt::format("drexfs node drain mnt {0} & drexfs set mnt/file --scheduler ec-{1}-3; wait $! "
+                    "|| (($? == 3))",
+                    node, node[1] - '0' + 2));
+  }
+  EXPECT_THAT(log(), testing::Not(HasSubstr("damaged")));
+  EXPECT_TRUE(same_bytes(read("mnt/file"), noise(40 * kMiB)));
 }
 
 TEST_F(Healing, SwappedNodesJustWork) {

@@ -91,10 +91,15 @@ void MountTest::remount() {
 }
 
 void MountTest::crash() {
+  end_daemon([&] { ::kill(daemon_pid_, SIGKILL); });
+}
+
+void MountTest::end_daemon(const std::function<void()>& cause) const {
   const Descriptor daemon(static_cast<int>(::syscall(SYS_pidfd_open, daemon_pid_, 0)));
-  if (!daemon || ::kill(daemon_pid_, SIGKILL) != 0) throw_errno("cannot kill the daemon");
+  if (!daemon) throw_errno("cannot find the daemon");
+  cause();
   pollfd exit{daemon.get(), POLLIN};
-  ::poll(&exit, 1, 10'000);
+  if (::poll(&exit, 1, 60'000) != 1) throw std::runtime_error("the daemon does not end");
 }
 
 Ran MountTest::run(const std::string& script) const {

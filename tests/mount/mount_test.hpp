@@ -44,6 +44,8 @@ class MountTest : public testing::Test {
   void remount();
   /// kill -9.
   void crash();
+  /// Waits for the daemon to exit, after `cause`.
+  void end_daemon(const std::function<void()>& cause) const;
   [[nodiscard]] int daemon_pid() const { return daemon_pid_; }
 
   /// Runs a bash script in the scratch folder, with drexfs on its PATH.
@@ -57,7 +59,9 @@ class MountTest : public testing::Test {
   [[nodiscard]] Json node_status(const std::string& name) const;
   [[nodiscard]] std::string log() const { return read("nodes.state/drexfs.log"); }
 
-  [[nodiscard]] std::string path(const std::string& name) const { return scratch_ / name; }
+  [[nodiscard]] std::string path(const std::string& name) const {
+    return name.starts_with('/') ? name : scratch_ / name;
+  }
   [[nodiscard]] Descriptor open(const std::string& name, int flags) const;
   void write(const std::string& name, const std::string& bytes) const;
   /// Returns the errno of the first call that fails, or 0.

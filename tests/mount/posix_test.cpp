@@ -136,6 +136,17 @@ TEST_F(Posix, HolesCostNothingAndCanBeFoundAndPunched) {
   EXPECT_LT(shard_bytes(), 7 * kMiB);
 }
 
+TEST_F(Posix, BlocksAreRightAfterAPunchedFileIsClosed) {
+  write("mnt/file", noise(2 * kMiB));
+  {
+    const Descriptor file = open("mnt/file", O_RDWR);
+    ASSERT_EQ(::fallocate(file.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, kMiB), 0);
+    struct stat cached {};
+    ASSERT_EQ(::fstat(file.get(), &cached), 0);
+  }
+  EXPECT_EQ(sh("du -k mnt/file"), "1024\tmnt/file");
+}
+
 TEST_F(Posix, WritesByOthersClearPrivileges) {
   for (const char* change : {"echo x >>mnt/tool", "echo x >mnt/tool", "truncate -s 1 mnt/tool"}) {
     sh("echo old >mnt/tool; chmod 6777 mnt/tool");
