@@ -1,0 +1,36 @@
+#pragma once
+
+#include <gtest/gtest.h>
+#include <sys/stat.h>
+
+#include <filesystem>
+
+#include "meta/database.hpp"
+#include "meta/tree.hpp"
+
+namespace drex::meta {
+
+/// A new database in a scratch folder.
+class DatabaseTest : public testing::Test {
+ protected:
+  ~DatabaseTest() override { std::filesystem::remove_all(folder_); }
+
+  [[nodiscard]] std::string path(const std::string& name) const { return folder_ + "/" + name; }
+
+  Inode add_file(const std::string& name) {
+    Txn txn(database_);
+    Inode inode{.id = txn.new_id<InodeId>(), .mode = S_IFREG, .links = 1};
+    insert_inode(txn, inode);
+    put_entry(txn, {kRoot, name, inode.id, static_cast<std::int64_t>(inode.id)});
+    txn.commit();
+    return inode;
+  }
+
+  const std::string folder_ = [] {
+    std::string pattern = testing::TempDir() + "drexfs-meta-XXXXXX";
+    return std::string(::mkdtemp(pattern.data()));
+  }();
+  Database database_{path("pool.db")};
+};
+
+}  // namespace drex::meta
