@@ -41,6 +41,10 @@ foreach(part IN LISTS DREX_PARTS)
   add_subdirectory(${part})
 endforeach()
 
+if("fs" IN_LIST DREX_PARTS)
+  add_subdirectory(packaging)
+endif()
+
 if(DREX_TESTS)
   enable_testing()
   add_subdirectory(tests)

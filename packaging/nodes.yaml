@@ -1,0 +1,24 @@
+# An example pool. `drexfs init` writes one for your disks, and drexfs.yaml(5) explains every key.
+
+# The database and the log. It should be on a quick disk; `drexfs recover` can rebuild it.
+state_dir: /var/lib/drexfs/pool
+
+# How safe files must be, and for how long, unless they or their directories say otherwise.
+rt: 99.99%
+lifetime: 1y
+
+trash: 7d
+# key_file: pool.key          # encrypt: run `drexfs keygen pool.key` before the first mount
+# metrics: 127.0.0.1:9567     # for Prometheus
+
+nodes:
+  - path: /mnt/disk1/drex
+    afr: 0.8%                 # annual failure rate; 1.5% if left out
+  - path: /mnt/disk2/drex
+    afr: 2%
+  - path: /mnt/disk3/drex
+    capacity: 4TB             # a quota; without one, all that is free
+  - path: /mnt/nas/drex
+# - path: sftp://backup@lab.example.org/srv/drex
+# - path: s3://bucket/prefix
+#   capacity: 2TB
