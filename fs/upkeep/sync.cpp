@@ -41,6 +41,17 @@ void Sync::settle(meta::InodeId file) {
   throw Error(EIO, "too few of its nodes are online to sync it; see `drexfs status`");
 }
 
+void Sync::settle_inherited(meta::InodeId file) {
+  const auto inherited = inherited_.find(file);
+  if (inherited == inherited_.end()) return;
+  {
+    meta::Txn txn(store_.database());
+    const auto unsettled = meta::find_unsettled(txn, file);
+    if (!unsettled || unsettled->first > inherited->second) return;
+  }
+  settle(file);
+}
+
 void Sync::ship() {
   if (store_.read_only()) return;
   try {

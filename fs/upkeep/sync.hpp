@@ -21,6 +21,7 @@ class Sync final : public vfs::Durability {
   explicit Sync(store::Store& store);
 
   void settle(meta::InodeId file) override;
+  void settle_inherited(meta::InodeId file) override;
   void ship() override;
   bool collect() override;
 

@@ -30,6 +30,9 @@ class Durability {
 
   /// Syncs the shards of a file's commits, so that a power cut cannot undo them. Throws EIO.
   virtual void settle(meta::InodeId file) = 0;
+  /// The same if the last mount left the file with commits that a power cut may have torn, so that
+  /// nothing is built on them. Rolls back those that it has.
+  virtual void settle_inherited(meta::InodeId file) = 0;
   /// Makes the metadata so far survive a power cut and the loss of state_dir. Throws EIO.
   virtual void ship() = 0;
   /// Removes garbage from the nodes now. False if there was none.

@@ -53,6 +53,7 @@ Handle::Handle(Filesystem& fs, meta::InodeId inode, int flags)
       static_cast<void>(meta::get_inode(txn, inode));
     }
     if (!writes_) return;
+    if ((flags & O_TRUNC) == 0) fs_.durability.settle_inherited(inode);
     const auto lock = file_->lock();
     if ((flags & O_TRUNC) != 0) {
       file_->resize(0, true);

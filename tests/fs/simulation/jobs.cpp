@@ -65,6 +65,20 @@ void record_sync(World& world) {
   world.judged ? world.model.all_synced() : world.model.names.synced();
 }
 
+/// Puts a blank disk in the place of some of the dead ones.
+void swap_dead_disks(World& world, const upkeep::Pace& pace) {
+  for (const std::string& name : world.machine.disk_names()) {
+    Disk& disk = world.machine.disk(name);
+    if (disk.condition != Condition::kDead || world.leaving.contains(name) || world.dice.one_in(2))
+      continue;
+    world.note("  a new disk takes the place of {}", name);
+    upkeep::fail_node(world.machine.pool().workshop(), name, pace);
+    world.stop_if_crashed();
+    disk.objects.clear();
+    disk.condition = Condition::kWell;
+  }
+}
+
 void list_successors(World& world) {
   for (const std::string& name : world.machine.disk_names()) {
     if (world.machine.disk(name).condition == Condition::kDead) world.leaving.insert(name);
@@ -75,8 +89,7 @@ void list_successors(World& world) {
   }
 }
 
-void restore_redundancy(World& world) {
-  const upkeep::Pace pace = [&](std::uint64_t /*bytes*/) { world.stop_if_crashed(); };
+void restore_redundancy(World& world, const upkeep::Pace& pace) {
   upkeep::Pool& pool = world.machine.pool();
   pool.reload(world.machine.config);
   for (const std::string& name : world.leaving) {
@@ -123,14 +136,16 @@ void heal(World& world) {
   world.faults.end_outage();
   // Long enough for the pool to try a full disk again.
   world.machine.wait(std::chrono::minutes(2));
+  const upkeep::Pace pace = [&](std::uint64_t /*bytes*/) { world.stop_if_crashed(); };
+  swap_dead_disks(world, pace);
   list_successors(world);
-  restore_redundancy(world);
+  restore_redundancy(world, pace);
 
   for (const std::string& name : std::exchange(world.leaving, {})) world.machine.remove_disk(name);
   world.faults.healed();
   upkeep::Pool& pool = world.machine.pool();
   pool.reload(world.machine.config);
-  upkeep::sweep(pool.workshop(), [&](std::uint64_t /*bytes*/) { world.stop_if_crashed(); });
+  upkeep::sweep(pool.workshop(), pace);
   world.stop_if_crashed();
   world.machine.cancel_events();
   check_healed(world);

@@ -1,8 +1,10 @@
+#include <fcntl.h>
 #include <fmt/core.h>
 
 #include "fs/store/names.hpp"
 #include "fs/upkeep/recover.hpp"
 #include "fs/upkeep/sweep.hpp"
+#include "fs/vfs/attributes.hpp"
 #include "tests/fs/simulation/fixture.hpp"
 
 namespace drex::simulation {
@@ -148,6 +150,28 @@ TEST_F(Recovery, RemovingAFileMakesRoomOnDisksThatOthersHaveFilled) {
   write_file(fs(), "/small", "bytes");
   pool().sync();
   EXPECT_EQ(shards_on_disks(), 7U);
+}
+
+TEST_F(Recovery, AppendsToTheVersionThatSurvivedThoughItsNodesCameLate) {
+  machine_.mount();
+  const meta::InodeId file = write_file(fs(), "/log", "synced,");
+  pool().sync();
+  const auto append = [&](std::string_view bytes) {
+    vfs::Handle handle(fs(), file, O_WRONLY);
+    write_at(handle, vfs::get_attributes(fs(), file).size, bytes);
+    handle.flush();
+  };
+  append("torn,");
+  for (const std::string& name : machine_.disk_names()) {
+    std::erase_if(machine_.disk(name).objects,
+                  [](const auto& pair) { return !pair.second.synced; });
+  }
+  set_all_disks(Condition::kUnreachable);
+  crash_and_mount(Crash::kKill);
+  set_all_disks(Condition::kWell);
+
+  append("later");
+  EXPECT_EQ(read("/log"), "synced,later");
 }
 
 TEST_F(Recovery, GivesNoIdOutTwiceAfterAPowerCut) {

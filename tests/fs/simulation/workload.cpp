@@ -4,6 +4,7 @@
 
 #include <array>
 
+#include "fs/vfs/attributes.hpp"
 #include "fs/vfs/xattrs.hpp"
 #include "tests/fs/simulation/checks.hpp"
 
@@ -72,15 +73,29 @@ void cut_somewhere(World& world, vfs::Handle& handle, std::string& bytes) {
   }
 }
 
+/// What the file holds, unless a crash has left several versions of its size possible.
+std::optional<std::string> known_by_size(World& world, meta::InodeId file) {
+  const std::uint64_t size = vfs::get_attributes(world.machine.fs(), file).size;
+  std::set<std::string> versions;
+  for (const std::string& version : world.model.contents.at(file).allowed()) {
+    if (version.size() == size) versions.insert(version);
+  }
+  if (versions.size() != 1) return std::nullopt;
+  return *versions.begin();
+}
+
 void edit(World& world, const std::string& path, bool fsync,
           const std::function<void()>& meanwhile) {
   const meta::InodeId file = open_or_create(world, path);
   History<std::string>& content = world.model.contents.at(file);
-  const bool afresh = !world.judged || content.allowed().size() > 1 || world.dice.one_in(2);
+  const bool afresh = world.dice.one_in(2);
   world.note("{} {}", afresh ? "overwrite" : "edit", path);
 
   vfs::Handle handle(world.machine.fs(), file, O_WRONLY | (afresh ? O_TRUNC : 0));
-  std::string bytes = afresh ? "" : content.allowed().front();
+  world.stop_if_crashed();
+  std::optional<std::string> base = afresh ? "" : known_by_size(world, file);
+  if (!base) return;
+  std::string& bytes = *base;
   if (!afresh && world.dice.one_in(3)) cut_somewhere(world, handle, bytes);
   const bool writes = afresh || !world.dice.one_in(4);
   if (writes) write_somewhere(world, handle, bytes);
