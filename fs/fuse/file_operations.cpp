@@ -53,15 +53,19 @@ void on_read(fuse_req_t request, fuse_ino_t inode, std::size_t size, off_t offse
   });
 }
 
+vfs::OpenFile::Via via(const fuse_file_info& file) {
+  using Via = vfs::OpenFile::Via;
+  if (file.writepage != 0) return Via::kMapping;
+  // The parts of one direct write come in any order, so their offsets must be trusted.
+  return (file.flags & (O_APPEND | O_DIRECT)) == O_APPEND ? Via::kAppend : Via::kWrite;
+}
+
 void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, std::size_t size,
               off_t offset, fuse_file_info* file) {
   answer(request, "write", inode, [&](vfs::Filesystem& /*fs*/) {
-    using Via = vfs::OpenFile::Via;
-    const Via via = file->writepage != 0            ? Via::kMapping
-                    : (file->flags & O_APPEND) != 0 ? Via::kAppend
-                                                    : Via::kWrite;
     handle_of(request, file)
-        .write(static_cast<std::uint64_t>(offset), std::as_bytes(std::span(bytes, size)), via);
+        .write(static_cast<std::uint64_t>(offset), std::as_bytes(std::span(bytes, size)),
+               via(*file));
     fuse_reply_write(request, size);
   });
 }

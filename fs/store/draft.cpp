@@ -74,12 +74,11 @@ bool Draft::overwrite_in_buffer(std::uint64_t offset, Bytes bytes) {
 void Draft::foresee() {
   const std::uint64_t size = slots_.back().buffer->size();
   if (size <= foreseen_) return;
-  try {
-    // Asking for more than is needed saves asking at every write.
-    const std::uint64_t ample = std::min(8 * size, store_.environment().piece_bytes);
-    store_.placer().foresee(*store_.roster(), plan_, ample);
+  // Asking for more than is needed saves asking at every write.
+  const std::uint64_t ample = std::min(8 * size, store_.environment().piece_bytes);
+  if (store_.placer().can_place(*store_.roster(), plan_, ample)) {
     foreseen_ = ample;
-  } catch (const Error&) {
+  } else {
     store_.foresee(plan_, size);
   }
 }

@@ -229,6 +229,15 @@ meta::Layout Placer::foresee(const Roster& roster, Plan plan, std::uint64_t byte
   return choose(roster, plan, bytes);
 }
 
+bool Placer::can_place(const Roster& roster, const Plan& plan, std::uint64_t bytes) {
+  try {
+    foresee(roster, plan, bytes);
+    return true;
+  } catch (const Error&) {
+    return false;
+  }
+}
+
 bool Placer::reserve_move(const Roster& roster, const meta::Piece& piece, const meta::Layout& to) {
   const std::lock_guard lock(mutex_);
   const std::vector<Space::Room> rooms = space_.rooms(roster);

@@ -42,6 +42,7 @@ class Placer {
   [[nodiscard]] meta::Piece reserve(const Roster& roster, Plan& plan, std::uint64_t bytes);
   /// The same, but changes nothing.
   meta::Layout foresee(const Roster& roster, Plan plan, std::uint64_t bytes);
+  [[nodiscard]] bool can_place(const Roster& roster, const Plan& plan, std::uint64_t bytes);
 
   /// Reserves room on those nodes of `to` that differ from the piece's. False if there is none.
   [[nodiscard]] bool reserve_move(const Roster& roster, const meta::Piece& piece,

@@ -34,12 +34,8 @@ std::uint64_t bytes_in(const std::vector<Segment>& segments) {
 bool leaves_budget(Store& store, Plan plan, std::uint64_t bytes) {
   plan.file_bytes = meta::kEndOfFile;
   plan.accept_below_target = false;
-  try {
-    store.placer().foresee(*store.roster(), plan, std::min(bytes, store.environment().piece_bytes));
-    return true;
-  } catch (const Error&) {
-    return false;
-  }
+  return store.placer().can_place(*store.roster(), plan,
+                                  std::min(bytes, store.environment().piece_bytes));
 }
 
 }  // namespace

@@ -37,6 +37,16 @@ Capacity capacity_for(Filesystem& fs, meta::InodeId inode) {
   return result;
 }
 
+/// A hundred times quicker to find out than the capacity.
+bool fits_one_layout(Filesystem& fs, meta::InodeId file, std::uint64_t bytes) {
+  store::Plan plan{.file_bytes = bytes};
+  {
+    meta::Txn txn(fs.store.database());
+    plan.policy = fs.policies.of(txn, meta::get_inode(txn, file)).policy;
+  }
+  return fs.store.placer().can_place(*fs.store.roster(), plan, bytes);
+}
+
 }  // namespace
 
 Capacity capacity(Filesystem& fs) {
@@ -44,7 +54,8 @@ Capacity capacity(Filesystem& fs) {
 }
 
 void expect_room(Filesystem& fs, meta::InodeId file, std::uint64_t bytes) {
-  if (bytes == 0 || bytes <= capacity_for(fs, file).available) return;
+  if (bytes == 0 || fits_one_layout(fs, file, bytes)) return;
+  if (bytes <= capacity_for(fs, file).available) return;
   // The trash would give way to a write, but is not emptied for a mere wish.
   std::uint64_t in_trash = 0;
   for (const TrashItem& item : list_trash(fs)) in_trash += item.size;

@@ -112,8 +112,9 @@ void OpenFile::write(std::uint64_t offset, store::Bytes bytes, Via via) {
     begin_change();
     only_truncated_ = false;
     unfinished_ |= via != Via::kMapping;
-    // The kernel appends at the size that it remembers, which a dropped change has outdated.
-    if (via == Via::kAppend && failures_ > 0 && offset != size()) {
+    // The kernel appends at the size that it remembers, which a change that was undone has
+    // outdated.
+    if (via == Via::kAppend && offset != size()) {
       offset = size();
       fs_.listeners.content_changed(inode_);
     }
