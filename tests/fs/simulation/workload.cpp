@@ -45,6 +45,7 @@ meta::InodeId open_or_create(World& world, const std::string& path) {
     names[path] = create_file(world.machine.fs(), path);
     world.model.contents[names[path]] = {};
     world.model.names.commit(names);
+    ++world.changes;
   }
   return names[path];
 }

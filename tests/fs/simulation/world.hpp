@@ -49,7 +49,7 @@ struct World {
   std::set<std::string> succeeded;
   /// False once state_dir was lost: shards that the recovered metadata does not know are kept.
   bool tidy = true;
-  /// Counts the files that users have closed or removed.
+  /// Counts the files that users have created, closed or removed.
   std::size_t changes = 0;
   std::string trace;
 };
