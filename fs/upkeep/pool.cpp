@@ -55,6 +55,7 @@ void Pool::resume() {
   const std::optional<std::int64_t> was_mounted = get_mounted(store_);
   if (was_mounted == 1) {
     log::info("the last mount did not end cleanly");
+    inherited_ = store_.database().sequence();
     const auto roster = store_.roster();
     for (const store::Node& node : roster->nodes) {
       store_.nodes().update(node.id(), [](meta::NodeRecord& record) { record.needs_sweep = true; });
@@ -137,7 +138,7 @@ void Pool::ship_changes(Copies::Snapshot snapshot) {
   try {
     sync_.copies().ship(snapshot);
   } catch (const Error&) {
-    if (store_.database().last_change() > sync_.copies().secured()) throw;
+    if (std::max(inherited_, store_.database().last_change()) > sync_.copies().secured()) throw;
   }
 }
 

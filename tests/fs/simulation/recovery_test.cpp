@@ -174,6 +174,20 @@ TEST_F(Recovery, AppendsToTheVersionThatSurvivedThoughItsNodesCameLate) {
   EXPECT_EQ(read("/log"), "synced,later");
 }
 
+TEST_F(Recovery, SyncFailsWhileNoNodeHasAChangeFromBeforeTheCrash) {
+  machine_.mount();
+  create_file(fs(), "/file");
+  set_all_disks(Condition::kReadOnly);
+  crash_and_mount(Crash::kKill);
+  EXPECT_THROW(pool().sync(), Error);
+  set_all_disks(Condition::kWell);
+  machine_.unmount();
+
+  set_all_disks(Condition::kUnreachable);
+  machine_.mount();
+  EXPECT_NO_THROW(pool().sync());
+}
+
 TEST_F(Recovery, GivesNoIdOutTwiceAfterAPowerCut) {
   machine_.mount();
   const StateFolder::Image before = machine_.state.image();
