@@ -9,7 +9,9 @@ namespace {
 
 void open_handle(fuse_req_t request, meta::InodeId inode, int flags, fuse_file_info& file) {
   Served& served = served_by(request);
-  file.fh = served.keep(std::make_unique<vfs::Handle>(served.fs, inode, flags));
+  auto handle = std::make_unique<vfs::Handle>(served.fs, inode, flags);
+  file.direct_io = handle->streams();
+  file.fh = served.keep(std::move(handle));
   file.noflush = (flags & (O_ACCMODE | O_TRUNC)) == O_RDONLY;
 }
 
@@ -62,10 +64,12 @@ vfs::OpenFile::Via via(const fuse_file_info& file) {
 
 void on_write(fuse_req_t request, fuse_ino_t inode, const char* bytes, std::size_t size,
               off_t offset, fuse_file_info* file) {
-  answer(request, "write", inode, [&](vfs::Filesystem& /*fs*/) {
-    handle_of(request, file)
-        .write(static_cast<std::uint64_t>(offset), std::as_bytes(std::span(bytes, size)),
-               via(*file));
+  answer(request, "write", inode, [&](vfs::Filesystem& fs) {
+    vfs::Handle& handle = handle_of(request, file);
+    // The kernel sees to this only for writes through its cache.
+    if (handle.streams()) vfs::drop_privileges(fs, caller_of(request), id_of(inode));
+    handle.write(static_cast<std::uint64_t>(offset), std::as_bytes(std::span(bytes, size)),
+                 via(*file));
     fuse_reply_write(request, size);
   });
 }

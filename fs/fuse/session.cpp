@@ -84,6 +84,7 @@ Session::Session(vfs::Filesystem& fs, std::string mount_point, const std::string
 
 Session::~Session() {
   finish();
+  invalidator_.stop();
   served_.fs.listeners = {};
 }
 
@@ -108,7 +109,12 @@ void Session::listen_for_changes() {
     invalidator_.run_within({});
   };
   // The kernel writes a dirty page before it drops it.
-  listeners.write_back = [this](meta::InodeId inode) { drop_pages(inode); };
+  listeners.evict = [this](meta::InodeId inode, std::uint64_t from, std::uint64_t to) {
+    notify([&](fuse_session* session) {
+      fuse_lowlevel_notify_inval_inode(session, static_cast<fuse_ino_t>(inode),
+                                       static_cast<off_t>(from), static_cast<off_t>(to - from));
+    });
+  };
   listeners.entry_changed = [this](meta::InodeId parent, const std::string& name) {
     notify([&](fuse_session* to) {
       fuse_lowlevel_notify_inval_entry(to, static_cast<fuse_ino_t>(parent), name.c_str(),
@@ -122,13 +128,7 @@ void Session::drop_stale_pages() {
   std::unique_lock lock(stale_mutex_);
   const std::set<meta::InodeId> stale = std::exchange(stale_, {});
   lock.unlock();
-  for (const meta::InodeId inode : stale) drop_pages(inode);
-}
-
-void Session::drop_pages(meta::InodeId inode) {
-  notify([&](auto* to) {
-    fuse_lowlevel_notify_inval_inode(to, static_cast<fuse_ino_t>(inode), 0, 0);
-  });
+  for (const meta::InodeId inode : stale) served_.fs.listeners.evict(inode, 0, meta::kEndOfFile);
 }
 
 void Session::serve() {

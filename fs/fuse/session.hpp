@@ -45,7 +45,6 @@ class Session {
   template <typename Notify>
   void notify(Notify notify);
   void drop_stale_pages();
-  void drop_pages(meta::InodeId inode);
 
   const std::string mount_point_;
   Served served_;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <ranges>
 
 #include "codec/cost.hpp"
 #include "codec/geometry.hpp"
@@ -94,8 +95,8 @@ struct Placer::Attempt {
   }
 
   [[nodiscard]] std::optional<meta::Layout> reuse() const {
-    for (auto layout = plan.layouts.rbegin(); layout != plan.layouts.rend(); ++layout) {
-      if (has_shape_for(*layout, plan.policy) && fits(*layout)) return *layout;
+    for (const meta::Layout& layout : std::views::reverse(plan.layouts)) {
+      if (has_shape_for(layout, plan.policy) && fits(layout)) return layout;
     }
     return std::nullopt;
   }

@@ -44,9 +44,10 @@ struct Listeners {
   /// A file's content changed, but not through a write; or just its attributes. Must not block.
   std::function<void(meta::InodeId)> content_changed = [](meta::InodeId) {};
   std::function<void(meta::InodeId)> attributes_changed = [](meta::InodeId) {};
-  /// Returns once the file's pages that were changed through mappings have been written. This and
-  /// the next are never called within a request, or under a lock.
-  std::function<void(meta::InodeId)> write_back = [](meta::InodeId) {};
+  /// Returns once the pages in [from, to) of a file are out of the cache, and written if they were
+  /// changed through a mapping. Never called under a lock.
+  std::function<void(meta::InodeId, std::uint64_t from, std::uint64_t to)> evict = [](auto...) {};
+  /// Never called within a request, or under a lock.
   std::function<void(meta::InodeId, const std::string&)> entry_changed = [](meta::InodeId,
                                                                             const std::string&) {};
   /// A file has become dirty, or a deleted one has been let go. Must not block.

@@ -60,6 +60,7 @@ Handle::Handle(Filesystem& fs, meta::InodeId inode, int flags)
       truncation_ = file_->change_number();
     }
     file_->join_writers();
+    streams_ = (flags & O_ACCMODE) == O_WRONLY && !fs_.inodes.shared(inode) && file_->size() == 0;
   } catch (...) {
     fs_.inodes.close(inode);
     throw;
@@ -112,8 +113,17 @@ OpenFile::Lock Handle::lock_for_change() {
 void Handle::write(std::uint64_t offset, store::Bytes bytes, OpenFile::Via via) {
   expect_within_limit(offset, bytes.size());
   make_memory();
-  const auto lock = lock_for_change();
-  file_->write(offset, bytes, via);
+  // Others may have cached these bytes, or changed their neighbours through a mapping.
+  const auto evict_for_others = [&] {
+    if (!streams_ || !fs_.inodes.shared(file_->inode())) return;
+    fs_.listeners.evict(file_->inode(), offset, offset + bytes.size());
+  };
+  evict_for_others();
+  {
+    const auto lock = lock_for_change();
+    file_->write(offset, bytes, via);
+  }
+  evict_for_others();
   fs_.bytes_written += bytes.size();
 }
 
@@ -209,7 +219,7 @@ void Handle::sync() {
 
 void write_back_mappings(Filesystem& fs) {
   for (const auto& file : fs.inodes.all_open()) {
-    if (file->has_writers()) fs.listeners.write_back(file->inode());
+    if (file->has_writers()) fs.listeners.evict(file->inode(), 0, meta::kEndOfFile);
   }
 }
 

@@ -24,6 +24,8 @@ class Handle {
   Handle& operator=(const Handle&) = delete;
 
   [[nodiscard]] OpenFile& file() { return *file_; }
+  /// It can only write, and was alone with an empty file. Its writes had best bypass the cache.
+  [[nodiscard]] bool streams() const { return streams_; }
 
   /// Short only at the end of the file.
   [[nodiscard]] store::ReadBytes read(std::uint64_t offset, std::uint64_t length);
@@ -45,6 +47,7 @@ class Handle {
   Filesystem& fs_;
   const std::shared_ptr<OpenFile> file_;
   const bool writes_;
+  bool streams_ = false;
   std::uint64_t failures_seen_;
   /// The change that began, or went on, with this handle's O_TRUNC.
   std::optional<std::uint64_t> truncation_;

@@ -60,6 +60,11 @@ bool InodeTable::close(meta::InodeId inode) {
   return let_go(inode);
 }
 
+bool InodeTable::shared(meta::InodeId inode) const {
+  const std::lock_guard lock(mutex_);
+  return open_.at(inode).handles > 1;
+}
+
 std::shared_ptr<OpenFile> InodeTable::find_open(meta::InodeId inode) const {
   const std::lock_guard lock(mutex_);
   const auto opened = open_.find(inode);

@@ -29,6 +29,8 @@ class InodeTable {
   [[nodiscard]] std::shared_ptr<OpenFile> open(Filesystem& fs, meta::InodeId inode);
   /// Returns whether that closes a deleted file.
   bool close(meta::InodeId inode);
+  /// Whether an open file has more than one handle.
+  [[nodiscard]] bool shared(meta::InodeId inode) const;
   /// Null unless it is open.
   [[nodiscard]] std::shared_ptr<OpenFile> find_open(meta::InodeId inode) const;
   [[nodiscard]] std::vector<std::shared_ptr<OpenFile>> all_open() const;

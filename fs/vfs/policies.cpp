@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <ranges>
 
 #include "fs/config/values.hpp"
 #include "meta/profiles.hpp"
@@ -77,8 +78,8 @@ Resolved Policies::of_directory(meta::Txn& txn, meta::InodeId directory) {
                           ? known->second
                           : Resolved{config_->default_policy(),
                                      {config_->rt, config_->lifetime, "keep", config_->scheduler}};
-  for (auto id = unknown.rbegin(); id != unknown.rend(); ++id) {
-    resolved = directories_[*id] = with_own_values(txn, *id, std::move(resolved));
+  for (const meta::InodeId id : std::views::reverse(unknown)) {
+    resolved = directories_[id] = with_own_values(txn, id, std::move(resolved));
   }
   return resolved;
 }

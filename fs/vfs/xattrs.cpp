@@ -33,6 +33,7 @@ std::optional<std::string> report_xattr(Filesystem& fs, meta::InodeId inode,
     return info.expires ? std::optional(config::format_time(*info.expires)) : std::nullopt;
   }
   std::vector<std::string> lines;
+  lines.reserve(info.layouts.size());
   for (const LayoutInfo& layout : info.layouts) {
     lines.push_back(fmt::format("{}+{} {}", layout.data_shards, layout.parity_shards,
                                 fmt::join(layout.nodes, ",")));

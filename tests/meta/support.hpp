@@ -13,7 +13,7 @@ namespace drex::meta {
 /// A new database in a scratch folder.
 class DatabaseTest : public testing::Test {
  protected:
-  ~DatabaseTest() override { std::filesystem::remove_all(folder_); }
+  void TearDown() override { std::filesystem::remove_all(folder_); }
 
   [[nodiscard]] std::string path(const std::string& name) const { return folder_ + "/" + name; }
 

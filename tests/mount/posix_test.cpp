@@ -113,6 +113,22 @@ TEST_F(Posix, WriterSeesItsChangesInAnotherOpenDescriptor) {
   }
 }
 
+TEST_F(Posix, NewFileThatIsBeingWrittenAgreesWithItsReadersAndMappings) {
+  const Descriptor writer = open("mnt/file", O_WRONLY | O_CREAT);
+  writer.write_all("one ");
+  const Descriptor reader = open("mnt/file", O_RDWR);
+  auto* mapping =
+      static_cast<char*>(::mmap(nullptr, 100, PROT_READ | PROT_WRITE, MAP_SHARED, reader.get(), 0));
+  ASSERT_NE(mapping, MAP_FAILED);
+  mapping[0] = 'O';
+  writer.write_all("two");
+  EXPECT_STREQ(mapping, "One two");
+  EXPECT_EQ(reader.read_up_to(100), "One two");
+  ::munmap(mapping, 100);
+  sh("drexfs sync mnt; drexfs extract --config nodes.yaml out");
+  EXPECT_EQ(read("out/file"), "One two");
+}
+
 TEST_F(Posix, HolesCostNothingAndCanBeFoundAndPunched) {
   constexpr off_t kTiB = off_t{1} << 40;
   {
@@ -153,6 +169,9 @@ TEST_F(Posix, WritesByOthersClearPrivileges) {
     sh(as_nobody(change));
     EXPECT_EQ(sh("stat -c %a mnt/tool"), "777") << change;
   }
+  sh("mkdir -m 777 mnt/open");
+  EXPECT_EQ(sh(as_nobody("cd mnt/open; exec 3>new; chmod 4755 new; echo x >&3; stat -c %a new")),
+            "755");
   for (const char* change : {"echo x >>mnt/tool", "echo x >mnt/tool", ": >mnt/tool"}) {
     sh("setcap cap_net_raw+p mnt/tool");
     sh(change);
