@@ -10,6 +10,7 @@
 #include "fs/vfs/attributes.hpp"
 #include "fs/vfs/file_info.hpp"
 #include "fs/vfs/xattrs.hpp"
+#include "meta/content.hpp"
 
 namespace drex::simulation {
 namespace {
@@ -18,6 +19,13 @@ std::vector<std::size_t> sizes_of(const History<std::string>& content) {
   std::vector<std::size_t> sizes;
   for (const std::string& version : content.allowed()) sizes.push_back(version.size());
   return sizes;
+}
+
+/// A torn commit can be readable and still be rolled back, if one more disk fails before its
+/// repair.
+bool is_settled(World& world, meta::InodeId file) {
+  meta::Txn txn(world.machine.pool().store().database());
+  return !meta::find_unsettled(txn, file);
 }
 
 void check_content(World& world, const std::string& path, meta::InodeId file) {
@@ -30,7 +38,7 @@ void check_content(World& world, const std::string& path, meta::InodeId file) {
   try {
     const std::string bytes = read_file(world.machine.fs(), file);
     if (bytes.size() != size || !content.allows(bytes)) throw Violation("{} has wrong bytes", path);
-    if (world.judged && sizes.size() > 1) content.seen(bytes);
+    if (world.judged && sizes.size() > 1 && is_settled(world, file)) content.seen(bytes);
   } catch (const std::system_error& error) {
     if (errno_of(error) != EIO || (world.judged && world.faults.tolerable())) {
       throw Violation("{} cannot be read: {}", path, error.what());
