@@ -11,6 +11,7 @@
 
 #include "fs/config/values.hpp"
 #include "fs/descriptor.hpp"
+#include "fs/log.hpp"
 
 namespace drex::config {
 namespace {
@@ -53,16 +54,16 @@ std::string escaped(std::string_view text, bool controls) {
   return out;
 }
 
-const char* encoding_of(std::string_view bytes) {
+/// Null for one that agrees with ASCII.
+const char* wide_encoding_of(std::string_view bytes) {
   if (bytes.starts_with("\xff\xfe\0\0"sv) || bytes.starts_with("\0\0\xfe\xff"sv)) return "UTF-32";
   if (bytes.starts_with("\xff\xfe") || bytes.starts_with("\xfe\xff")) return "UTF-16";
   if (bytes.size() >= 2 && bytes[0] == '\0') return "UTF-16BE";
   if (bytes.size() >= 2 && bytes[1] == '\0') return "UTF-16LE";
-  return as_utf8(bytes) == bytes ? "UTF-8" : "WINDOWS-1252";
+  return nullptr;
 }
 
-std::string converted_to_utf8(std::string bytes) {
-  const char* encoding = encoding_of(bytes);
+std::string converted_to_utf8(std::string bytes, const char* encoding) {
   const std::unique_ptr<void, int (*)(iconv_t)> converter(::iconv_open("UTF-8", encoding),
                                                           ::iconv_close);
   std::string text(bytes.size() * 3, '\0');
@@ -75,6 +76,25 @@ std::string converted_to_utf8(std::string bytes) {
   }
   text.resize(text.size() - out_left);
   return text;
+}
+
+/// Takes what is not UTF-8 for Windows-1252, byte by byte: two editors may have saved the file.
+std::string with_legacy_bytes_converted(std::string_view text, const std::string& path) {
+  std::string out;
+  out.reserve(text.size());
+  bool in_comment = false;
+  bool warned = false;
+  for (std::size_t length = 0; !text.empty();
+       text.remove_prefix(std::max<std::size_t>(length, 1))) {
+    length = character_length(text);
+    in_comment = text[0] == '#' || (in_comment && text[0] != '\n');
+    out += length > 0 ? std::string(text.substr(0, length))
+                      : converted_to_utf8({text[0]}, "WINDOWS-1252");
+    if (length > 0 || in_comment || std::exchange(warned, true)) continue;
+    log::warn("{}:{}: this is not UTF-8, and is read as Windows-1252", path,
+              std::ranges::count(out, '\n') + 1);
+  }
+  return out;
 }
 
 std::string with_plain_line_ends(std::string_view text) {
@@ -112,7 +132,9 @@ std::string read_text_file(const std::string& path, std::size_t limit) {
     }
     constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
     if (bytes.starts_with(kByteOrderMark)) bytes.erase(0, kByteOrderMark.size());
-    return with_plain_line_ends(converted_to_utf8(std::move(bytes)));
+    if (const char* encoding = wide_encoding_of(bytes))
+      bytes = converted_to_utf8(std::move(bytes), encoding);
+    return with_legacy_bytes_converted(with_plain_line_ends(bytes), path);
   } catch (const std::system_error& error) {
     throw BadInput(fmt::format("{}: {}", path, error.what()));
   }

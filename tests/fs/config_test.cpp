@@ -51,8 +51,9 @@ TEST_F(ConfigFile, ReadsTheSameHoweverItWasSaved) {
     little_endian += {c, '\0'};
     big_endian += {'\0', c};
   }
-  for (const std::string& bytes : {latin1, utf8, "\xef\xbb\xbf" + utf8, little_endian,
-                                   "\xff\xfe" + little_endian, "\xfe\xff" + big_endian}) {
+  for (const std::string& bytes :
+       {latin1, utf8, utf8 + "# \xa9\n", "\xef\xbb\xbf" + utf8, little_endian,
+        "\xff\xfe" + little_endian, "\xfe\xff" + big_endian}) {
     const Config config = load_text(bytes);
     EXPECT_EQ(config.default_policy().max_loss, 1e-4);
     EXPECT_EQ(config.nodes.at(0).address.path, scratch_ / "café");
