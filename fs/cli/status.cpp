@@ -13,11 +13,13 @@ void print_nodes(const Json& nodes) {
   for (const Json& node : nodes) {
     const std::string state = node["read_only"] ? "read-only" : node["state"].get<std::string>();
     assumed |= node["afr_assumed"].get<bool>();
+    // A node without a quota tells its size only when it answers.
+    const bool sized = state != "offline" || node["capacity"] > node["used"];
     table.add({{node["name"]},
                {state, tone_of(state)},
                {config::format_size(node["used"])},
-               {config::format_size(node["capacity"])},
-               {fill_bar(node["used"], node["capacity"])},
+               {sized ? config::format_size(node["capacity"]) : "?"},
+               {sized ? fill_bar(node["used"], node["capacity"]) : ""},
                {fmt::format("{}{:.3g}%", node["afr_assumed"] ? "*" : "",
                             node["afr"].get<double>() * 100)},
                {node["repairs"].dump()},

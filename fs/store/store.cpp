@@ -15,8 +15,8 @@ constexpr std::int64_t kPiecesPerRun = std::int64_t{1} << kCountBits;
 
 }  // namespace
 
-Store::Store(config::Config config, Environment environment, const StateDir& state_dir,
-             bool read_only)
+Store::Store(const config::Config& config, const Environment& environment,
+             const StateDir& state_dir, bool read_only)
     : Store(config, environment, open_pool(config, environment, state_dir, read_only)) {}
 
 Store::Store(config::Config config, Environment environment, Opening opening)

@@ -18,7 +18,8 @@ namespace drex::store {
 class Store {
  public:
   /// Opens the pool or creates it; see open_pool() and Nodes::adopt() for what is refused.
-  Store(config::Config config, Environment environment, const StateDir& state_dir, bool read_only);
+  Store(const config::Config& config, const Environment& environment, const StateDir& state_dir,
+        bool read_only);
   /// Over a database that is open already.
   Store(config::Config config, Environment environment, Opening opening);
 

@@ -38,10 +38,10 @@ void set_mounted(store::Store& store, bool mounted) {
 
 }  // namespace
 
-Pool::Pool(const config::Config& config, store::Environment environment, bool read_only,
+Pool::Pool(const config::Config& config, const store::Environment& environment, bool read_only,
            const std::function<void(const store::StateDir&)>& on_locked)
     : state_dir_(checked_state_dir(config)),
-      store_(config, std::move(environment), announced(state_dir_, on_locked), read_only),
+      store_(config, environment, announced(state_dir_, on_locked), read_only),
       sync_(store_),
       fs_(store_, sync_),
       workshop_{store_, sync_, fs_} {

@@ -12,7 +12,7 @@ class Pool {
  public:
   /// `on_locked` is called once state_dir is ours, before anything else is done.
   Pool(
-      const config::Config& config, store::Environment environment, bool read_only = false,
+      const config::Config& config, const store::Environment& environment, bool read_only = false,
       const std::function<void(const store::StateDir&)>& on_locked = [](const auto&) {});
 
   [[nodiscard]] const store::StateDir& state_dir() const { return state_dir_; }

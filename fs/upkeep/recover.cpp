@@ -46,8 +46,7 @@ class Archive {
 
   /// Returns how far it got.
   std::pair<std::int64_t, meta::Sequence> restore(const std::string& path) {
-    for (auto copy = holders_.rbegin(); copy != holders_.rend(); ++copy) {
-      const CopyName& name = copy->first;
+    for (const auto& [name, holders] : std::views::reverse(holders_)) {
       if (name.kind != CopyName::Kind::kSnapshot || name.number != 0) continue;
       remove_database(path);
       static_cast<void>(Descriptor::open(path, O_WRONLY | O_CREAT));

@@ -212,8 +212,10 @@ void Handle::sync() {
   }
   const bool written = has_unsynced_pieces(fs_, file_->inode());
   fs_.durability.settle(file_->inode());
-  // Syncing is when a node that has failed since the write shows itself.
-  if (written) restore_target(fs_, *file_);
+  fs_.durability.ship();
+  if (!written) return;
+  // Syncing and shipping are when a node that has failed since the write shows itself.
+  restore_target(fs_, *file_);
   fs_.durability.ship();
 }
 
