@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <map>
+#include <ranges>
 
 #include "fs/upkeep/wrapping.hpp"
 #include "meta/copies.hpp"

@@ -49,12 +49,14 @@ TEST_F(Crash, KillDuringOverwritesLeavesOnlyWholeVersions) {
   const int rounds = wanted != nullptr ? std::stoi(wanted) : 20;
   start(6);
   std::mt19937 random(4);
-  std::uint64_t closed = 0;
+  std::atomic<std::uint64_t> closed = 0;
   write("mnt/file", version(closed));
   for (int round = 0; round < rounds; ++round) {
+    const std::uint64_t before = closed;
     std::jthread writer([&] {
       while (try_write("mnt/file", version(closed + 1)) == 0) ++closed;
     });
+    eventually([&] { return closed > before; }, "the writer gets on");
     std::this_thread::sleep_for(std::chrono::milliseconds(random() % 400));
     crash();
     writer.join();
@@ -63,7 +65,6 @@ TEST_F(Crash, KillDuringOverwritesLeavesOnlyWholeVersions) {
     if (found == version(closed + 1)) ++closed;
     ASSERT_TRUE(same_bytes(found, version(closed))) << "round " << round;
   }
-  EXPECT_GT(closed, rounds);
   eventually([&] { return shard_bytes() <= info("mnt/file")["stored_bytes"]; },
              "orphans are collected");
 }
