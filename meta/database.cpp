@@ -24,7 +24,7 @@ Database::Database(std::string path)
   connection_.script(
       "PRAGMA page_size = 2048; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
       "PRAGMA wal_autocheckpoint = 8192; PRAGMA journal_size_limit = 33554432;"
-      "PRAGMA cache_size = -32768; PRAGMA temp_store = MEMORY");
+      "PRAGMA cache_size = -32768; PRAGMA temp_store = MEMORY; PRAGMA secure_delete = OFF");
   prepare_schema(connection_);
   record_changes(connection_, changes_);
 

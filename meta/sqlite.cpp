@@ -73,6 +73,8 @@ void Connection::Close::operator()(sqlite3_stmt* statement) const {
 }
 
 Connection::Connection(const std::string& path, Access access) {
+  // Counting its memory would cost SQLite a global lock in every allocation.
+  [[maybe_unused]] static const int configured = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
   const int mode =
       access == Access::kRead ? SQLITE_OPEN_READONLY : SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE;
   sqlite3* handle = nullptr;
