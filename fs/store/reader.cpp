@@ -10,7 +10,8 @@ constexpr std::uint64_t kDisorderBytes = 8 << 20;
 constexpr std::uint64_t kLeastStreakBytes = 256 << 10;
 
 // Near nodes are read little ahead, so that the bytes are still in cache when they are wanted.
-// Far ones need a round trip's worth in flight.
+// Far ones need a round trip's worth in flight, and those as slow as a disk need long requests.
+constexpr double kNearBytesPerS = 400e6;
 constexpr std::uint64_t kNearAheadBytes = 8 << 20;
 constexpr std::uint64_t kFarAheadBytes = 48 << 20;
 constexpr std::uint64_t kNearWindowBytes = 2 << 20;
@@ -132,7 +133,9 @@ bool Reader::is_far(const meta::Piece& piece) const {
   const auto roster = store_.roster();
   return std::ranges::any_of(piece.layout.nodes, [&](meta::NodeId id) {
     const Node* node = roster->find(id);
-    return node != nullptr && node->record.latency_s > 0;
+    if (node == nullptr) return false;
+    const sched::Node& model = roster->model.nodes[roster->index_of(*node)];
+    return model.latency_s > 0 || model.read_bytes_per_s < kNearBytesPerS;
   });
 }
 
