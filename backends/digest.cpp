@@ -50,8 +50,9 @@ std::string hmac_sha256(std::string_view key, std::string_view data) {
 std::string to_hex(std::string_view data) {
   constexpr std::string_view kDigits = "0123456789abcdef";
   std::string text;
-  for (const unsigned char byte : std::span(octets(data), data.size()))
+  for (const unsigned char byte : std::span(octets(data), data.size())) {
     text += {kDigits[byte >> 4], kDigits[byte & 15]};
+  }
   return text;
 }
 

@@ -85,8 +85,9 @@ void Txn::commit() {
 void Txn::commit_quietly() {
   if (!writing_) return;
   const bool logged = !database_.changes_.empty();
-  if (logged)
+  if (logged) {
     change("INSERT INTO journal VALUES(?, ?)", database_.sequence() + 1, database_.changes_);
+  }
   query("COMMIT").next();
   writing_ = false;
   database_.changes_.clear();

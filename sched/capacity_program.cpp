@@ -66,8 +66,9 @@ class Basis {
     for (std::size_t r = 0; r < rows_.size(); ++r) {
       Row& row = rows_[r];
       row.bytes = std::max(row.bytes - rates[r] * bytes, 0.0);
-      for (std::size_t i = 0; i < rows_.size(); ++i)
+      for (std::size_t i = 0; i < rows_.size(); ++i) {
         row.inverse[i] -= rates[r] * entering.inverse[i];
+      }
     }
     rows_[leaving] = std::move(entering);
   }

@@ -45,8 +45,9 @@ bool honours_syncfs(const std::string& path) {
 bool flush_file(const std::string& path) {
   // SMB flushes only through a handle that may write.
   int fd = ::open(path.c_str(), O_WRONLY | O_CLOEXEC);
-  if (fd < 0 && (errno == EROFS || errno == EACCES))
+  if (fd < 0 && (errno == EROFS || errno == EACCES)) {
     fd = ::open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  }
   const Descriptor file(fd);
   if (!file && errno == ENOENT) return false;
   if (!file || ::fsync(file.get()) != 0) throw_errno("flush", path);

@@ -239,8 +239,9 @@ std::vector<std::size_t> flush_paths(Connection& connection, std::span<const std
   std::deque<Step> steps;
   std::vector<std::size_t> absent;
   for (std::size_t begun = 0; begun < count || !steps.empty();) {
-    for (; begun < count && steps.size() < most_steps; ++begun)
+    for (; begun < count && steps.size() < most_steps; ++begun) {
       steps.push_back({begin(begun), begun});
+    }
     const auto [id, index] = pop(steps);
     Reply reply = connection.await(id);
     if (reply.type() == Type::kHandle) {

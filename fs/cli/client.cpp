@@ -72,8 +72,9 @@ ExitCode run_on_files(const Arguments& arguments, Json request) {
     try {
       const struct stat file = stat_path(path);
       const store::Mounted mount = mount_of(std::filesystem::canonical(path));
-      if (file.st_dev != stat_path(mount.mount_point).st_dev)
+      if (file.st_dev != stat_path(mount.mount_point).st_dev) {
         throw Error(ENODEV, "it is on another filesystem");
+      }
       const auto [client, first] = clients.try_emplace(mount.state_dir, mount);
       request["inode"] = file.st_ino;
       request["refresh"] = first;

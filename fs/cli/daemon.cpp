@@ -23,8 +23,9 @@ constexpr int kUnmountedSignal = SIGUSR2;
 sigset_t prepare_process() {
   sigset_t signals;
   ::sigemptyset(&signals);
-  for (const int signal : {SIGTERM, SIGINT, SIGHUP, kUnmountedSignal})
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP, kUnmountedSignal}) {
     ::sigaddset(&signals, signal);
+  }
   ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   std::signal(SIGPIPE, SIG_IGN);
   // Each of the many threads would otherwise keep a heap of its own.
@@ -66,8 +67,9 @@ ExitCode run_daemon(const Arguments& arguments, const std::function<void()>& on_
   upkeep::Background background(pool);
   control::Server server({pool, background}, [&] { session.stop(); });
   std::optional<control::MetricsServer> metrics;
-  if (config.metrics_port != 0)
+  if (config.metrics_port != 0) {
     metrics.emplace(control::Daemon{pool, background}, config.metrics_host, config.metrics_port);
+  }
 
   std::thread supervisor([&] {
     session.await_serving();

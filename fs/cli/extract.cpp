@@ -22,8 +22,9 @@ ExitCode extract(const Arguments& arguments) {
   if (arguments.json) {
     print_json(report);
   } else {
-    for (const std::string& note : extraction.recovery.notes)
+    for (const std::string& note : extraction.recovery.notes) {
       say("Note: " + note + ".", Tone::kWarning);
+    }
     say(fmt::format("Extracted {}, {}.", counted(extraction.files, "file"),
                     config::format_size(extraction.bytes)));
     if (!extraction.problems.empty()) say("These were not:");

@@ -32,8 +32,9 @@ struct Measured {
 
 /// A JSON string is a YAML one.
 std::string yaml_string(const std::string& text) {
-  if (config::as_utf8(text) != text)
+  if (config::as_utf8(text) != text) {
     throw BadInput(config::in_quotes(text) + " is not UTF-8, as a config must be");
+  }
   return Json(text).dump();
 }
 
@@ -69,8 +70,9 @@ Measured measure_site(const store::Site& site) {
 std::vector<std::string> shared_devices(const std::vector<Measured>& nodes) {
   std::map<std::string, std::vector<std::size_t>> on_device;
   for (std::size_t i = 0; i < nodes.size(); ++i) {
-    if (nodes[i].space && !nodes[i].space->device.empty())
+    if (nodes[i].space && !nodes[i].space->device.empty()) {
       on_device[nodes[i].space->device].push_back(i);
+    }
   }
   std::vector<std::string> domains(nodes.size());
   for (int number = 0; const auto& [device, sharers] : on_device) {
@@ -93,8 +95,9 @@ std::string config_text(const config::Config& config, const std::vector<Measured
     text +=
         "\n# Some nodes share a device. To count that, uncomment these lines and each `domain`.\n# "
         "domains:\n";
-    for (const std::string& domain : distinct)
+    for (const std::string& domain : distinct) {
       text += fmt::format("#   {}: {{afr: 1.5%}}\n", domain);
+    }
   }
 
   text += "\nnodes:\n";
@@ -123,8 +126,9 @@ ExitCode init(const Arguments& arguments) {
     throw Error(EEXIST, config::in_quotes(arguments.output) +
                             " exists, and is not overwritten; choose another with --output");
   }
-  if (arguments.paths.size() < 2)
+  if (arguments.paths.size() < 2) {
     throw BadInput("a pool needs at least two folders, each on a disk of its own");
+  }
   const config::Config config = config_for(arguments);
   std::vector<Measured> nodes;
   for (const store::Site& site : store::open_sites(config, {})) nodes.push_back(measure_site(site));

@@ -13,8 +13,9 @@ namespace {
 void detach() {
   log::to_terminal(log::Level::kOff);
   const Descriptor nothing = Descriptor::open("/dev/null", O_RDWR);
-  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
     ::dup2(nothing.get(), stream);
+  }
   if (::chdir("/") != 0) throw_errno("cannot leave the working directory");
 }
 
@@ -23,8 +24,9 @@ ExitCode await_daemon(pid_t daemon, const Descriptor& from_daemon) {
   if (!from_daemon.read_up_to(1).empty()) return kDone;
   int status = 0;
   ::waitpid(daemon, &status, 0);
-  if (WIFEXITED(status) && WEXITSTATUS(status) != kDone)
+  if (WIFEXITED(status) && WEXITSTATUS(status) != kDone) {
     return static_cast<ExitCode>(WEXITSTATUS(status));
+  }
   throw Error(EIO, "the daemon ended before the mount was ready");
 }
 

@@ -82,8 +82,9 @@ ExitCode plan(const Arguments& arguments) {
   Json report = {{"size", size}};
   report.update(control::policy_report(policy));
   std::vector<std::string> schedulers = sched::scheduler_names();
-  if (std::ranges::find(schedulers, policy.scheduler) == schedulers.end())
+  if (std::ranges::find(schedulers, policy.scheduler) == schedulers.end()) {
     schedulers.push_back(policy.scheduler);
+  }
   PlannedPool planned(config);
   for (const std::string& scheduler : schedulers) {
     policy.scheduler = scheduler;

@@ -60,8 +60,9 @@ void print_health(const Json& counts) {
   for (const auto& [health, files] : counts.items()) {
     std::string name = health;
     std::ranges::replace(name, '_', ' ');
-    if (files != 0 || health == "healthy")
+    if (files != 0 || health == "healthy") {
       parts.push_back(styled(files.dump() + " " + name, tone_of(health)));
+    }
   }
   fmt::print("Files:  {}\n", fmt::join(parts, ", "));
 }

@@ -12,8 +12,9 @@ ExitCode set(const Arguments& arguments) {
     vfs::Resolved().set(static_cast<vfs::PolicyKey>(key), *values[key]);
     xattrs[std::string(vfs::kPolicyXattrs[key])] = *values[key];
   }
-  if (xattrs.empty())
+  if (xattrs.empty()) {
     throw BadInput("give at least one of --rt, --lifetime, --on-expiry and --scheduler");
+  }
   return run_on_files(arguments, {{"command", "set"}, {"xattrs", xattrs}});
 }
 

@@ -64,16 +64,19 @@ sim::Experiment design_experiment(const Arguments& arguments) {
   } else if (arguments.rt) {
     experiment.max_loss = config::parse_max_loss(*arguments.rt);
   }
-  if (arguments.lifetime)
+  if (arguments.lifetime) {
     experiment.years = config::to_years(config::parse_lifetime(*arguments.lifetime));
+  }
   if (arguments.scheduler && config::normalised(*arguments.scheduler) != "all") {
     experiment.schedulers.clear();
     std::istringstream names(*arguments.scheduler);
-    for (std::string name; std::getline(names, name, ',');)
+    for (std::string name; std::getline(names, name, ',');) {
       experiment.schedulers.push_back(config::parse_scheduler(name));
+    }
   }
-  if (given.codec_cost == "measured")
+  if (given.codec_cost == "measured") {
     experiment.codec_cost = store::measure_codec_cost(codec::Engine::kJerasure);
+  }
   experiment.random_failures = given.failures == "random";
   if (!given.failures.empty() && !experiment.random_failures) {
     experiment.failures = sim::parse_failures(config::read_text_file(given.failures, kLongestCsv),

@@ -31,11 +31,13 @@ void print_nodes(const Json& nodes) {
 
 void print_background(const Json& background) {
   std::string text = background["activity"];
-  if (background["repair_backlog"] != 0)
+  if (background["repair_backlog"] != 0) {
     text += "; " + counted(background["repair_backlog"], "file") + " to repair";
+  }
   if (background["follow_backlog"] != 0) text += "; files are following a new target";
-  if (!background["next_scrub"].is_null())
+  if (!background["next_scrub"].is_null()) {
     text += "; next scrub " + background["next_scrub"].get<std::string>();
+  }
   say("Upkeep: " + text);
 }
 

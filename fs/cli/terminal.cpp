@@ -100,8 +100,9 @@ Table::Table(const std::vector<std::string>& headings) : rows_(1) {
 void Table::print() const {
   std::vector<std::size_t> widths(right_.size());
   for (const auto& row : rows_) {
-    for (std::size_t i = 0; i < row.size(); ++i)
+    for (std::size_t i = 0; i < row.size(); ++i) {
       widths[i] = std::max(widths[i], width_of(row[i].text));
+    }
   }
   for (const auto& row : rows_) {
     std::string line;

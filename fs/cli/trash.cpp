@@ -15,8 +15,9 @@ ExitCode trash_list(const Arguments& arguments) {
     say("The trash is empty.");
   } else {
     Table table({"DELETED", ">SIZE", "PATH"});
-    for (const Json& item : items)
+    for (const Json& item : items) {
       table.add({{item["deleted"]}, {config::format_size(item["size"])}, {item["path"]}});
+    }
     table.print();
   }
   return kDone;

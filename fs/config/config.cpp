@@ -104,8 +104,9 @@ std::vector<std::string_view> key_names(const std::vector<Key<Into>>& keys) {
 /// Calls `visit(name, value)` for each pair of a map, refusing a name that comes twice.
 template <typename Visit>
 void for_each_pair(const Value& map, std::string_view example, Visit visit) {
-  if (!map.node.IsMap())
+  if (!map.node.IsMap()) {
     throw Misplaced(map.line, fmt::format("expected keys, like `{}`", example));
+  }
   std::set<std::string> seen;
   for (const auto& pair : map.node) {
     const int line = pair.first.Mark().line + 1;

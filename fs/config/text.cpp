@@ -132,8 +132,9 @@ std::string read_text_file(const std::string& path, std::size_t limit) {
     }
     constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
     if (bytes.starts_with(kByteOrderMark)) bytes.erase(0, kByteOrderMark.size());
-    if (const char* encoding = wide_encoding_of(bytes))
+    if (const char* encoding = wide_encoding_of(bytes)) {
       bytes = converted_to_utf8(std::move(bytes), encoding);
+    }
     return with_legacy_bytes_converted(with_plain_line_ends(bytes), path);
   } catch (const std::system_error& error) {
     throw BadInput(fmt::format("{}: {}", path, error.what()));

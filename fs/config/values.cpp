@@ -247,8 +247,9 @@ std::string format_duration(std::chrono::seconds duration) {
   const auto seconds = static_cast<double>(duration.count());
   for (const auto& [name, worth] :
        {std::pair{"y", 365 * kDayS}, {"d", kDayS}, {"h", 3600.0}, {"min", 60.0}}) {
-    if (seconds >= 2 * worth || seconds == worth)
+    if (seconds >= 2 * worth || seconds == worth) {
       return fmt::format("{:.4g}{}", seconds / worth, name);
+    }
   }
   return fmt::format("{}s", duration.count());
 }

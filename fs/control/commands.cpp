@@ -83,8 +83,9 @@ Json rebalance_command(const Daemon& daemon, const Request& request) {
   store::Store& store = daemon.pool.store();
   const auto used = [&] {
     std::int64_t bytes = 0;
-    for (const auto& room : store.space().rooms(*store.roster()))
+    for (const auto& room : store.space().rooms(*store.roster())) {
       bytes += static_cast<std::int64_t>(room.used);
+    }
     return bytes;
   };
   store.nodes().refresh();

@@ -70,8 +70,9 @@ void add_link_metrics(Exposition& out, store::Store& store) {
     for (const store::Node& node : roster->nodes) {
       const auto site = std::ranges::find_if(
           sites, [&](const store::Site& s) { return s.entry.address.path == node.record.path; });
-      if (site != sites.end())
+      if (site != sites.end()) {
         out.sample(value(site->link->counters()), label("node", node.name()));
+      }
     }
   };
   each("node_requests_total", "Calls to the node.", [](auto& c) { return c.calls.load(); });
@@ -90,8 +91,9 @@ std::string render_metrics(const Daemon& daemon) {
   add_node_metrics(out, status["nodes"]);
   add_link_metrics(out, daemon.pool.store());
   out.family("files", "Files by health.");
-  for (const auto& [health, files] : status["files"].items())
+  for (const auto& [health, files] : status["files"].items()) {
     out.sample(files, label("health", health));
+  }
   out.single("used_bytes", "Bytes of files.", status["space"]["used"]);
   out.single("available_bytes", "Bytes that can still be stored at the default target.",
              status["space"]["available"]);

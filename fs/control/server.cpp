@@ -72,8 +72,9 @@ Json Server::execute(const Channel& channel, const Json& request) {
   std::uint64_t done = 0;
   auto reported = std::chrono::steady_clock::now();
   const store::Pace pace = [&](std::uint64_t bytes) {
-    if (ending_)
+    if (ending_) {
       throw Error(EINTR, "the pool is being unmounted; run this again after the next mount");
+    }
     done += bytes;
     const auto now = std::chrono::steady_clock::now();
     if (now - reported < std::chrono::milliseconds(200)) return;

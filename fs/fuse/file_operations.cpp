@@ -49,8 +49,9 @@ void on_read(fuse_req_t request, fuse_ino_t inode, std::size_t size, off_t offse
     }
     std::vector<iovec> runs;
     runs.reserve(bytes.runs.size());
-    for (const store::Bytes run : bytes.runs)
+    for (const store::Bytes run : bytes.runs) {
       runs.push_back({const_cast<std::byte*>(run.data()), run.size()});
+    }
     fuse_reply_iov(request, runs.data(), static_cast<int>(runs.size()));
   });
 }

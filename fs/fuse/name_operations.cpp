@@ -7,8 +7,9 @@ namespace {
 
 void on_lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
   answer(request, "look into", parent, [&](vfs::Filesystem& fs) {
-    if (const auto inode = vfs::lookup(fs, id_of(parent), name))
+    if (const auto inode = vfs::lookup(fs, id_of(parent), name)) {
       return reply_entry(request, *inode);
+    }
     const fuse_entry_param absent{.entry_timeout = kCacheSeconds};
     fuse_reply_entry(request, &absent);
   });

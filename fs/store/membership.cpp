@@ -68,8 +68,9 @@ void Nodes::adopt(std::shared_ptr<const config::Config> config, std::vector<Site
     take_findings(sites_, findings);
     for (auto& [id, node] : nodes_) {
       describe(node);
-      if (!node.link)
+      if (!node.link) {
         take_offline(node, node.listed ? node.problem : "the config does not list it");
+      }
     }
     publish();
   }
@@ -185,8 +186,9 @@ void Nodes::enrol(const Site& site, meta::NodeId id, const std::string& name) {
 void Nodes::rename(Node& node, const std::string& name) {
   std::string unique = name;
   const auto has_name = [&](const auto& pair) { return pair.second.name() == unique; };
-  for (int n = 2; std::ranges::any_of(nodes_, has_name); ++n)
+  for (int n = 2; std::ranges::any_of(nodes_, has_name); ++n) {
     unique = fmt::format("{}-{}", name, n);
+  }
   node.record.name = unique;
   save(node);
 }

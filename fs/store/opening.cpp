@@ -118,8 +118,9 @@ codec::Sealer sealer_for(const config::Config& config, const codec::PoolId& pool
   if (sealer.key_check() == key_check) return sealer;
   const char* why = "key_file holds the wrong key for this pool; restore the key it was made with";
   if (!sealer.encrypts()) why = "the pool is encrypted; set key_file to its key";
-  if (key_check.empty())
+  if (key_check.empty()) {
     why = "the pool is not encrypted, and only a new one can be; remove key_file";
+  }
   throw BadInput(fmt::format("{}: {}", config.file, why));
 }
 

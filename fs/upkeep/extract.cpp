@@ -127,8 +127,9 @@ class Extractor {
           *ask([&](auto& txn) { return meta::find_xattr(txn, inode.id, name); });
       ::lsetxattr(target.c_str(), name.c_str(), value.data(), value.size(), 0);
     }
-    if (!S_ISLNK(inode.mode))
+    if (!S_ISLNK(inode.mode)) {
       ::chmod(target.c_str(), inode.mode & (owned ? ALLPERMS : ACCESSPERMS));
+    }
     const std::array<timespec, 2> times = {{{inode.atime.seconds, inode.atime.nanoseconds},
                                             {inode.mtime.seconds, inode.mtime.nanoseconds}}};
     check_call(::utimensat(AT_FDCWD, target.c_str(), times.data(), AT_SYMLINK_NOFOLLOW),
@@ -149,8 +150,9 @@ Extraction extract(const config::Config& config, const store::Environment& envir
                    const Pace& pace) {
   const std::string top = config::absolute_path(destination, std::filesystem::current_path());
   for (const config::NodeConfig& node : config.nodes) {
-    if (config::is_within(top, node.address.path))
+    if (config::is_within(top, node.address.path)) {
       throw BadInput("the destination is inside a node");
+    }
   }
   Extraction result;
   const Scratch scratch;
@@ -173,8 +175,9 @@ Extraction extract(const config::Config& config, const store::Environment& envir
           {path, "the pool has no such file; paths start at the pool's root"});
       continue;
     }
-    if (*inode != meta::kRoot)
+    if (*inode != meta::kRoot) {
       std::filesystem::create_directories(std::filesystem::path(top + path).parent_path());
+    }
     extractor.extract(*inode, *inode == meta::kRoot ? "" : path);
   }
   check_call(::syncfs(Descriptor::open(top, O_RDONLY | O_DIRECTORY).get()),

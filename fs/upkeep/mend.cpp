@@ -111,8 +111,9 @@ class Mending {
     const auto loss = [&](const meta::Layout& l) {
       return store::loss_of(*roster, {&l, 1}, profile_.policy);
     };
-    if (aim == Aim::kAnyGain && safest != piece.layout && loss(safest) < loss(piece.layout))
+    if (aim == Aim::kAnyGain && safest != piece.layout && loss(safest) < loss(piece.layout)) {
       return safest;
+    }
     return std::nullopt;
   }
 

@@ -56,8 +56,9 @@ bool level(Workshop& shop, meta::InodeId file, const Pace& pace) {
     meta::Txn txn(store.database());
     uses = meta::layout_use_of(txn, file);
     pieces = meta::pieces_of(txn, file);
-    for (const store::Node& node : roster->nodes)
+    for (const store::Node& node : roster->nodes) {
       owed.push_back(meta::room_owed_by(txn, node.id()));
+    }
   }
 
   bool moved = false;

@@ -34,11 +34,13 @@ class Archive {
         sealer(store::sealer_for(config, marker.pool, marker.key_check)),
         recovery_(recovery) {
     for (std::size_t i = 0; i < findings.size(); ++i) {
-      for (const store::Copy& copy : findings[i].copies)
+      for (const store::Copy& copy : findings[i].copies) {
         holders_[copy.name].emplace_back(i, copy.bytes);
+      }
     }
-    if (holders_.empty())
+    if (holders_.empty()) {
       throw Error(EIO, "none of the nodes that answer has a copy of the metadata");
+    }
   }
 
   /// The epoch and the transaction of the newest copy.
@@ -71,8 +73,9 @@ class Archive {
     for (std::size_t i = 0; i < sites.size(); ++i) {
       const store::Finding& finding = findings[i];
       const std::string& path = sites[i].entry.address.path;
-      if (finding.failure.error == ENOTSUP)
+      if (finding.failure.error == ENOTSUP) {
         throw Error(ENOTSUP, path + ": " + finding.failure.message);
+      }
       if (finding.taken) throw Error(EBUSY, "the pool is mounted; unmount it first");
       if (!finding.marker) {
         recovery.notes.push_back(
@@ -166,8 +169,9 @@ store::Opening load(Archive& archive, const store::Environment& environment,
     txn.skip_ids();
     // A node that is missing may have had a longer log.
     const auto missing = [](const store::Finding& finding) { return !finding.marker; };
-    if (!recovery.complete || std::ranges::any_of(archive.findings, missing))
+    if (!recovery.complete || std::ranges::any_of(archive.findings, missing)) {
       meta::forget_runs(txn);
+    }
     if (!recovery.complete) meta::restart_expiry_clocks(txn, now);
     recovery.files = count_files(txn);
     txn.commit();
@@ -225,8 +229,9 @@ Recovery recover(const config::Config& config, const store::Environment& environ
 
   const std::string kept = fmt::format("{}.before-{}", path, environment.now().seconds);
   for (const char* suffix : {"", "-wal"}) {
-    if (std::filesystem::exists(path + suffix))
+    if (std::filesystem::exists(path + suffix)) {
       std::filesystem::rename(path + suffix, kept + suffix);
+    }
   }
   state_dir.sync();
   std::filesystem::rename(draft, path);

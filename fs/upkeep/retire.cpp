@@ -26,8 +26,9 @@ Load load_on(store::Store& store, const store::Roster& roster, meta::NodeId node
   Load load{.room = std::vector<std::uint64_t>(roster.nodes.size())};
   meta::Txn txn(store.database());
   for (const meta::Profile& profile : meta::list_profiles(txn)) {
-    if (std::ranges::none_of(profile.layouts, [&](const auto& l) { return uses_node(l, node); }))
+    if (std::ranges::none_of(profile.layouts, [&](const auto& l) { return uses_node(l, node); })) {
       continue;
+    }
     auto known =
         std::ranges::find_if(load.bytes, [&](auto& pair) { return pair.first == profile.policy; });
     if (known == load.bytes.end()) known = load.bytes.insert(known, {profile.policy, 0});
@@ -38,8 +39,9 @@ Load load_on(store::Store& store, const store::Roster& roster, meta::NodeId node
   for (const meta::LayoutUse& use : meta::layout_use(txn)) {
     if (!uses_node(use.layout, node)) continue;
     for (const meta::NodeId id : use.layout.nodes) {
-      if (const store::Node* holder = roster.find(id))
+      if (const store::Node* holder = roster.find(id)) {
         load.room[roster.index_of(*holder)] += use.shard_room;
+      }
     }
   }
   return load;

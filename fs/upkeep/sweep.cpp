@@ -22,8 +22,9 @@ void sweep(Workshop& shop, const Pace& pace) {
       pace(0);
       swept = sweep_folder(shop.store, shop.sync.copies(), shop.sync.surgery(), node, folder);
     }
-    if (swept)
+    if (swept) {
       shop.store.nodes().update(node.id(), [](auto& record) { record.needs_sweep = false; });
+    }
   }
 }
 

@@ -36,8 +36,10 @@ Sync::Sync(store::Store& store)
 
 void Sync::settle(meta::InodeId file) {
   if (settle_files({&file, 1}).empty()) return;
-  if (store_.nodes().revive(store::Nodes::Reach::kFoldersOnly) && settle_files({&file, 1}).empty())
+  if (store_.nodes().revive(store::Nodes::Reach::kFoldersOnly) &&
+      settle_files({&file, 1}).empty()) {
     return;
+  }
   throw Error(EIO, "too few of its nodes are online to sync it; see `drexfs status`");
 }
 
@@ -154,8 +156,9 @@ bool Sync::is_suspect(const meta::Unsettled& file) {
 
 std::vector<Sync::Fate> Sync::judge(std::span<const meta::Unsettled> files) {
   std::vector<meta::Piece> pieces;
-  for (const meta::Unsettled& file : files)
+  for (const meta::Unsettled& file : files) {
     std::ranges::copy(file.pieces, std::back_inserter(pieces));
+  }
   std::vector<store::Verdicts> verdicts;
   if (!store_.read_only()) verdicts = store::sync_shards(store_, pieces);
 
@@ -174,16 +177,18 @@ std::vector<Sync::Fate> Sync::judge(std::span<const meta::Unsettled> files) {
   if (store_.read_only()) verdicts = checked;
   for (std::size_t i = 0; i < checked.size(); ++i) {
     for (std::size_t shard = 0; shard < checked[i].size(); ++shard) {
-      if (checked[i][shard] != store::Verdict::kGood)
+      if (checked[i][shard] != store::Verdict::kGood) {
         verdicts[doubted_at[i]][shard] = checked[i][shard];
+      }
     }
   }
 
   std::vector<Fate> fates;
   for (std::size_t at = 0; const meta::Unsettled& file : files) {
     Fate& fate = fates.emplace_back(Fate::kDurable);
-    for (const meta::Piece& piece : file.pieces)
+    for (const meta::Piece& piece : file.pieces) {
       fate = std::max(fate, judge_piece(piece, verdicts[at++]));
+    }
   }
   return fates;
 }

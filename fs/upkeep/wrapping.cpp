@@ -25,8 +25,9 @@ std::optional<std::string> unwrap_copy(const codec::Sealer& sealer, const store:
   const std::uint64_t size = ZSTD_getFrameContentSize(packed->data(), packed->size());
   if (size > kLongestCopy) return std::nullopt;
   std::string plain(size, '\0');
-  if (ZSTD_decompress(plain.data(), size, packed->data(), packed->size()) != size)
+  if (ZSTD_decompress(plain.data(), size, packed->data(), packed->size()) != size) {
     return std::nullopt;
+  }
   return plain;
 }
 

@@ -38,8 +38,9 @@ int Acl::shift_of(const Entry& entry) const {
 std::uint32_t Acl::permissions() const {
   std::uint32_t mode = 0;
   for (const Entry& entry : entries_) {
-    if (const int shift = shift_of(entry); shift >= 0)
+    if (const int shift = shift_of(entry); shift >= 0) {
       mode |= (le16toh(entry.permissions) & 7U) << shift;
+    }
   }
   return mode;
 }

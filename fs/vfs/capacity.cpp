@@ -27,8 +27,9 @@ Capacity capacity_for(Filesystem& fs, meta::InodeId inode) {
     for (const meta::LayoutUse& garbage : meta::garbage_use(txn)) {
       result.used -= bytes_of(garbage);
       for (const meta::NodeId id : garbage.layout.nodes) {
-        if (const auto* node = roster->find(id))
+        if (const auto* node = roster->find(id)) {
           returning[roster->index_of(*node)] += garbage.shard_room;
+        }
       }
     }
   }

@@ -47,8 +47,9 @@ void arrive(Filesystem& fs, meta::Txn& txn, meta::InodeId left, const meta::Entr
   if (S_ISDIR(inode.mode) && entry.parent != left) {
     expect_outside(txn, entry.parent, inode.id);
     const meta::Policy before = fs.policies.of_directory(txn, left).policy;
-    if (fs.policies.of_directory(txn, entry.parent).policy != before)
+    if (fs.policies.of_directory(txn, entry.parent).policy != before) {
       meta::add_follow(txn, inode.id);
+    }
     inode.parent = entry.parent;
   }
   meta::update_inode(txn, inode);
@@ -100,8 +101,9 @@ void rename(Filesystem& fs, const Caller& caller, Place from, Place to, unsigned
   if (target && !exchange) remove_replaced(fs, txn, *source, *target);
   meta::erase_entry(txn, *source);
   arrive(fs, txn, from.parent, {to.parent, std::string(to.name), source->inode, cookie});
-  if (exchange)
+  if (exchange) {
     arrive(fs, txn, to.parent, {from.parent, source->name, target->inode, source->cookie});
+  }
   if ((flags & RENAME_WHITEOUT) != 0) add_inode(fs, txn, caller, from.parent, from.name, {S_IFCHR});
   txn.commit();
 }

@@ -27,8 +27,9 @@ std::optional<std::string> report_xattr(Filesystem& fs, meta::InodeId inode,
   const FileInfo info = describe_file(fs, inode);
   if (!S_ISREG(info.inode.mode)) return std::nullopt;
   if (name == "health") return store::to_string(info.assessment.health);
-  if (name == "reliability")
+  if (name == "reliability") {
     return info.layouts.empty() ? "1" : config::format_rt(info.assessment.loss);
+  }
   if (name == "expires") {
     return info.expires ? std::optional(config::format_time(*info.expires)) : std::nullopt;
   }

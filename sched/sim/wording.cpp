@@ -20,8 +20,9 @@ std::string days_text(double days) {
 
 std::string nodes_text(const Experiment& experiment, const Results& results) {
   double bytes = 0;
-  for (const std::uint64_t capacity : results.capacity_bytes)
+  for (const std::uint64_t capacity : results.capacity_bytes) {
     bytes += static_cast<double>(capacity);
+  }
   std::string text = fmt::format("{}: {} nodes, {}", experiment.nodes.label,
                                  results.capacity_bytes.size(), size_text(bytes));
   if (experiment.scale != 1) text += fmt::format(" (scaled by {:.3g})", experiment.scale);
@@ -37,8 +38,9 @@ std::string workload_text(const Experiment& experiment, const Results& results) 
 }
 
 std::string bound_text(const Experiment& experiment, const Results& results) {
-  if (results.capacity_bound_fraction == 0)
+  if (results.capacity_bound_fraction == 0) {
     return "no erasure code on these nodes meets the target";
+  }
   if (results.capacity_bound_fraction == 1) {
     return "there is room for all the bytes; repeat the workload or scale the nodes to fill them";
   }

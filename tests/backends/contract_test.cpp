@@ -65,8 +65,9 @@ class Contract : public testing::TestWithParam<Place> {
   Names put_many(int count, int folders) {
     constexpr std::size_t kThreads = 8;
     Names names;
-    for (int i = 0; i < count; ++i)
+    for (int i = 0; i < count; ++i) {
       names.push_back(fmt::format("pool/{:02x}/{}.4", i % folders, i));
+    }
     std::vector<std::future<void>> writers;
     for (std::size_t first = 0; first < kThreads; ++first) {
       writers.push_back(std::async(std::launch::async, [&, first] {

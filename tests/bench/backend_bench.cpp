@@ -169,8 +169,9 @@ void large_objects(benchmark::State& state) {
 void small_objects(benchmark::State& state, Backend& node, int count, Seconds unit) {
   node.create("pool");
   std::vector<std::string> names(static_cast<std::size_t>(count));
-  for (std::size_t i = 0; i < names.size(); ++i)
+  for (std::size_t i = 0; i < names.size(); ++i) {
     names[i] = fmt::format("pool/{:02x}/{}", i % 256, i);
+  }
   const MutableBytes bytes = payload().bytes.first(4096);
   const auto put_all = [&] {
     for (const std::string& name : names) {

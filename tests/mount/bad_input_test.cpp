@@ -148,8 +148,9 @@ TEST_F(BadInput, MissingCorruptOrOutdatedStateIsRefusedWithTheRemedy) {
         ": >nodes.state/pool.db",
         "dd if=/dev/urandom of=nodes.state/pool.db bs=2k seek=3 count=30 conv=notrunc"}) {
     sh(harm);
-    for (int attempt = 0; attempt < 3; ++attempt)
+    for (int attempt = 0; attempt < 3; ++attempt) {
       expect_failure("drexfs mount mnt --config nodes.yaml", 1, "drexfs recover");
+    }
     EXPECT_EQ(shards(), before) << harm;
     sh("drexfs recover --config nodes.yaml");
     mount();

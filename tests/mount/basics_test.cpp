@@ -65,8 +65,9 @@ TEST_F(Basics, WithOneNodeTooManyGoneAFileIsListedAndReadsFailWithEio) {
   EXPECT_EQ(run("drexfs status mnt").code, 3);
   write("mnt/other", noise(kMiB));
   umount();
-  for (int i = 0; i <= layout["p"]; ++i)
+  for (int i = 0; i <= layout["p"]; ++i) {
     EXPECT_EQ(sh("ls -A " + layout["nodes"][i].get<std::string>()), "");
+  }
 
   mount();
   bring_back(layout["nodes"][0]);
@@ -123,8 +124,9 @@ TEST_F(Basics, EverySchedulerPlacesRealFiles) {
 
 TEST_F(Basics, FileTooBigForItsFirstLayoutMeetsItsTargetAsAWhole) {
   std::vector<std::string> nodes(10);
-  for (std::size_t i = 0; i < nodes.size(); ++i)
+  for (std::size_t i = 0; i < nodes.size(); ++i) {
     nodes[i] = fmt::format("capacity: {}MB", i < 4 ? 60 : 9 + 3 * i);
+  }
   configure(nodes, "scheduler: greedy-min-storage");
   mount();
   write("mnt/big", noise(200 * kMiB));

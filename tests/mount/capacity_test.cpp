@@ -82,8 +82,9 @@ TEST_F(Capacity, PlanAgreesWithTheMountAndWritesNothing) {
 
 TEST_F(Capacity, FailureDomainsKeepAFileOffOneShelf) {
   std::vector<std::string> nodes;
-  for (const char* shelf : {"a", "a", "a", "b", "b", "b", "c", "c", "c"})
+  for (const char* shelf : {"a", "a", "a", "b", "b", "b", "c", "c", "c"}) {
     nodes.push_back(std::string("capacity: 50MB, domain: ") + shelf);
+  }
   configure(nodes, "domains: {a: {afr: 0.5%}, b: {afr: 0.5%}, c: {afr: 0.5%}}");
   mount();
   write("mnt/large", noise(kMiB));
@@ -98,8 +99,9 @@ TEST_F(Capacity, FailureDomainsKeepAFileOffOneShelf) {
 TEST_F(Capacity, BareSimulateComparesEveryScheduler) {
   const Json simulation = report("simulate --report report.html --decisions decisions.csv");
   ASSERT_EQ(simulation["results"].size(), 9);
-  for (const Json& result : simulation["results"])
+  for (const Json& result : simulation["results"]) {
     EXPECT_GT(result["stored_fraction"], 0) << result;
+  }
   EXPECT_THAT(read("report.html"), HasSubstr("<svg"));
   EXPECT_EQ(sh("head -n 1 decisions.csv"), "scheduler,item,size_bytes,rt,k,p,nodes");
   write("bad.csv",

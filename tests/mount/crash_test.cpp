@@ -28,8 +28,9 @@ class Crash : public MountTest {
     constexpr auto kShutdown = _IOR('X', 125, std::uint32_t);
     std::uint32_t no_log_flush = 2;
     ::kill(daemon_pid(), SIGSTOP);
-    for (int i = 0; i < 4; ++i)
+    for (int i = 0; i < 4; ++i) {
       ASSERT_EQ(::ioctl(open(fmt::format("n{}", i), O_RDONLY).get(), kShutdown, &no_log_flush), 0);
+    }
     crash();
     sh("umount -l mnt; umount n0 n1 n2 n3");
     mount_disks();

@@ -13,8 +13,9 @@ class Healing : public MountTest {
  protected:
   void fill() {
     sh("mkdir expected");
-    for (std::size_t i = 0; i < 12; ++i)
+    for (std::size_t i = 0; i < 12; ++i) {
       write(fmt::format("expected/{}", i), noise(i == 0 ? 20 * kMiB : i * i * i * 997, i));
+    }
     sh("cp expected/* mnt/; drexfs sync mnt");
   }
   void expect_intact() { EXPECT_EQ(sh("diff -r expected mnt"), ""); }
@@ -45,8 +46,9 @@ TEST_F(Healing, RotInMoreThanPShardsIsReadThroughAndRepaired) {
   EXPECT_THAT(log(), HasSubstr("repaired a shard of /file on node n2"));
 
   // A healthy read looks at no parity, so only data shards are damaged this time.
-  for (std::size_t i = 0; i < 4; ++i)
+  for (std::size_t i = 0; i < 4; ++i) {
     flip_byte(shards(nodes_of("mnt/file")[i]).at(0), 1000 + i * 140'000);
+  }
   EXPECT_TRUE(same_bytes(read("mnt/file"), noise(4 * kMiB)));
   eventually(as_before, "what a read found is repaired");
 }
@@ -260,8 +262,9 @@ TEST_F(Healing, RebalanceMovesFixedLayoutsOntoANewNode) {
   const std::uint64_t before = report("reload mnt")["space"]["available"];
   sh("drexfs rebalance mnt");
   EXPECT_GT(report("status mnt")["space"]["available"], before + 3 * kMiB);
-  for (int i = 0; i < 16; ++i)
+  for (int i = 0; i < 16; ++i) {
     EXPECT_TRUE(same_bytes(read(fmt::format("mnt/{}", i)), noise(kMiB, i)));
+  }
 }
 
 TEST_F(Healing, DrainThatCannotFitIsRefusedUpFront) {

@@ -10,8 +10,9 @@ using Lifecycle = MountTest;
 TEST_F(Lifecycle, FilesFollowTheirDirectoryAMoveAndTheConfig) {
   start_unequal();
   sh("mkdir -p mnt/a/b mnt/safe; drexfs set mnt/safe --rt '8 nines'");
-  for (const char* name : {"mnt/a/b/file", "mnt/moved", "mnt/linked", "mnt/stays"})
+  for (const char* name : {"mnt/a/b/file", "mnt/moved", "mnt/linked", "mnt/stays"}) {
     write(name, noise(kMiB));
+  }
   const auto reaches = [&](const std::string& file, double loss) {
     eventually([&] { return info(file)["loss_probability"] <= loss; }, file + " follows");
     EXPECT_TRUE(same_bytes(read(file), noise(kMiB)));

@@ -30,8 +30,9 @@ void MountTest::SetUp() {
 }
 
 void MountTest::TearDown() {
-  if (HasFailure())
+  if (HasFailure()) {
     fmt::print("The daemon's log ends:\n{}\n", run("tail -n 30 nodes.state/drexfs.log").out);
+  }
   // Pools first, then whatever their nodes were on.
   static_cast<void>(run(R"sh(
     mounts() { findmnt -rn -o TARGET "$@" | grep "^$PWD/" | tac || true; }
@@ -156,8 +157,9 @@ int MountTest::try_write(const std::string& name, const std::string& bytes) cons
 }
 
 void MountTest::write(const std::string& name, const std::string& bytes) const {
-  if (const int error = try_write(name, bytes))
+  if (const int error = try_write(name, bytes)) {
     throw std::system_error(error, std::generic_category(), name);
+  }
 }
 
 std::string MountTest::read(const std::string& name) const {
@@ -209,8 +211,9 @@ std::uint64_t MountTest::shard_bytes() const {
 void MountTest::flip_byte(const std::string& file, std::uint64_t offset) const {
   const Descriptor shard = open(file, O_RDWR);
   char byte = 0;
-  if (::pread(shard.get(), &byte, 1, static_cast<off_t>(offset)) != 1)
+  if (::pread(shard.get(), &byte, 1, static_cast<off_t>(offset)) != 1) {
     throw std::out_of_range(file);
+  }
   byte = static_cast<char>(~byte);
   if (::pwrite(shard.get(), &byte, 1, static_cast<off_t>(offset)) != 1) throw_errno(file);
 }
@@ -224,8 +227,9 @@ void MountTest::expect_all_healthy() const {
 void MountTest::eventually(const std::function<bool()>& condition, const std::string& what) const {
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
   while (!condition()) {
-    if (std::chrono::steady_clock::now() > deadline)
+    if (std::chrono::steady_clock::now() > deadline) {
       throw std::runtime_error("never happened: " + what);
+    }
     std::this_thread::sleep_for(std::chrono::milliseconds(100));
   }
 }

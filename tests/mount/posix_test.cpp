@@ -91,8 +91,9 @@ TEST_F(Posix, MappingWrittenAfterItsDescriptorIsClosedIsStored) {
   write("mnt/file", expected);
   void* mapping = ::mmap(nullptr, kMiB, PROT_WRITE, MAP_SHARED, open("mnt/file", O_RDWR).get(), 0);
   ASSERT_NE(mapping, MAP_FAILED);
-  for (char* bytes : {static_cast<char*>(mapping), expected.data()})
+  for (char* bytes : {static_cast<char*>(mapping), expected.data()}) {
     std::fill_n(bytes + 70'000, 9000, 'm');
+  }
   ::munmap(mapping, kMiB);
   remount();
   EXPECT_TRUE(same_bytes(read("mnt/file"), expected));
@@ -315,21 +316,24 @@ TEST_F(Posix, ReadersWritersTruncationAndTargetChangesAtOnce) {
   std::atomic<bool> stop = false;
   std::vector<std::jthread> others;
   others.emplace_back([&] {
-    for (int i = 0; !stop; ++i)
+    for (int i = 0; !stop; ++i) {
       EXPECT_EQ(set_xattr("mnt/file", "user.drex.scheduler", i % 2 == 0 ? "ec-3-3" : "ec-4-2"), 0);
+    }
   });
   others.emplace_back([&] {
-    for (off_t i = 0; !stop; ++i)
+    for (off_t i = 0; !stop; ++i) {
       EXPECT_EQ(
           ::truncate(path("mnt/file").c_str(), static_cast<off_t>(kSlots * kSlot) + i % 3 * 50'000),
           0);
+    }
   });
   others.emplace_back([&] {
     while (!stop) {
       const std::string all = open("mnt/file", O_RDONLY | O_DIRECT).read_up_to(kSlots * kSlot);
       ASSERT_EQ(all.size(), kSlots * kSlot);
-      for (std::size_t at = 0; at < all.size(); at += kSlot)
+      for (std::size_t at = 0; at < all.size(); at += kSlot) {
         ASSERT_GE(all.find_first_not_of(all[at], at), at + kSlot);
+      }
     }
   });
   {

@@ -24,8 +24,9 @@ class Remote : public MountTest {
     ssh_.emplace();
     nodes_ = {"", ""};
     for (const char* name : {"a", "b", "c"}) nodes_.push_back(entry_for(ssh_->address(name)));
-    for (const char* name : {"a", "b", "c"})
+    for (const char* name : {"a", "b", "c"}) {
       nodes_.push_back(entry_for(s3_->address(prefix() + name)) + ", capacity: 500MB");
+    }
   }
 
   static std::string prefix() {
@@ -33,8 +34,9 @@ class Remote : public MountTest {
   }
 
   static std::string entry_for(const backends::Address& address) {
-    if (!address.endpoint.empty())
+    if (!address.endpoint.empty()) {
       return fmt::format("path: '{}', endpoint: '{}'", address.path, address.endpoint);
+    }
     return fmt::format("path: '{}', identity_file: {}, known_hosts: {}", address.path,
                        address.identity_file, address.known_hosts);
   }
@@ -150,8 +152,9 @@ TEST_F(Remote, ScrubRepairAndDrainWorkOnEveryKindOfNode) {
   sh("sed -i 's/ec-3-3/ec-2-2/' nodes.yaml; drexfs reload mnt; drexfs repair mnt");
   sh("drexfs node drain mnt n3; drexfs node drain mnt n5");
   EXPECT_EQ(shards(ssh_->folder("b")).size() + bucket->list(folder, [] {}).size(), 0);
-  for (int i = 0; i < 4; ++i)
+  for (int i = 0; i < 4; ++i) {
     EXPECT_TRUE(same_bytes(read(fmt::format("mnt/{}", i)), noise(kMiB * i + 100, i)));
+  }
 }
 
 TEST_F(Remote, WrongCredentialsNameTheNodeAndLoseNothing) {

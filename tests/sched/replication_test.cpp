@@ -46,8 +46,9 @@ TEST(Replication, FindsTheFewestCopiesThatExhaustionFinds) {
     const Target target{dice.scale(1e-10, 0.01), 1};
     std::size_t fewest = 0;
     for (const auto& nodes : all_subsets(pool)) {
-      if (pool.nodes[nodes.front()].free_bytes < 4096 || largest_k(pool, nodes, target) < 1)
+      if (pool.nodes[nodes.front()].free_bytes < 4096 || largest_k(pool, nodes, target) < 1) {
         continue;
+      }
       if (fewest == 0 || nodes.size() < fewest) fewest = nodes.size();
     }
     ASSERT_EQ(copies_for(target.max_loss, pool).size(), fewest) << "trial " << trial;

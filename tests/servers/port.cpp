@@ -44,8 +44,9 @@ void Port::stop_listening() {
 backends::Descriptor connect_to_loopback(std::uint16_t port) {
   backends::Descriptor socket(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
   sockaddr_in address = loopback_address(port);
-  if (::connect(socket.get(), reinterpret_cast<sockaddr*>(&address), sizeof address) != 0)
+  if (::connect(socket.get(), reinterpret_cast<sockaddr*>(&address), sizeof address) != 0) {
     return {};
+  }
   return socket;
 }
 

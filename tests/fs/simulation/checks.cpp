@@ -78,8 +78,9 @@ double chance_of_loss(const store::Roster& roster, const std::vector<meta::Piece
     for (const meta::NodeId id : piece.layout.nodes) {
       const store::Node* node = roster.find(id);
       if (node == nullptr) continue;
-      if (node->reachable() || excused.contains(node->name()))
+      if (node->reachable() || excused.contains(node->name())) {
         holders |= 1U << roster.index_of(*node);
+      }
     }
     needs.emplace(holders, piece.layout.data_shards);
   }
@@ -132,8 +133,9 @@ void check_target(World& world, meta::InodeId file, const std::set<std::string>&
 
 void check_shards_stored(World& world, meta::InodeId file) {
   for (const auto& [disk, name] : shards_of(world, file)) {
-    if (!world.machine.disk(disk).objects.contains(name))
+    if (!world.machine.disk(disk).objects.contains(name)) {
       throw Violation("{} lacks {}", disk, name);
+    }
   }
 }
 

@@ -69,8 +69,10 @@ void record_sync(World& world) {
 void swap_dead_disks(World& world, const upkeep::Pace& pace) {
   for (const std::string& name : world.machine.disk_names()) {
     Disk& disk = world.machine.disk(name);
-    if (disk.condition != Condition::kDead || world.leaving.contains(name) || world.dice.one_in(2))
+    if (disk.condition != Condition::kDead || world.leaving.contains(name) ||
+        world.dice.one_in(2)) {
       continue;
+    }
     world.note("  a new disk takes the place of {}", name);
     upkeep::fail_node(world.machine.pool().workshop(), name, pace);
     world.stop_if_crashed();
