@@ -34,13 +34,11 @@ Database::Database(std::string path)
 }
 
 void Database::flush() {
-  const Sequence through = sequence_;
   // A commit is in the write-ahead log, or else a checkpoint has synced it.
   const int log = ::open((path_ + "-wal").c_str(), O_RDONLY | O_CLOEXEC);
   const int error = log < 0 || ::fdatasync(log) != 0 ? errno : 0;
   if (log >= 0) ::close(log);
   if (error != 0) throw std::system_error(error, std::generic_category(), "cannot sync " + path_);
-  flushed_ = through;
 }
 
 bool Database::intact() const {

@@ -24,8 +24,6 @@ class Database {
   [[nodiscard]] Sequence sequence() const { return sequence_; }
   /// Of the last commit that was more than bookkeeping; 0 if there was none since opening.
   [[nodiscard]] Sequence last_change() const { return last_change_; }
-  /// Of the last commit that is known to be on disk.
-  [[nodiscard]] Sequence flushed() const { return flushed_; }
 
   /// Does not hold up transactions.
   void flush();
@@ -46,7 +44,6 @@ class Database {
   std::function<void()> listener_;
   std::atomic<Sequence> sequence_ = 0;
   std::atomic<Sequence> last_change_ = 0;
-  std::atomic<Sequence> flushed_ = 0;
   std::int64_t next_id_ = 0;
   std::int64_t reserved_ids_ = 0;
 };

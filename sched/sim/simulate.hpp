@@ -26,10 +26,8 @@ namespace drex::sched::sim {
 /// Items of these sizes, arriving evenly over a year.
 [[nodiscard]] Trace trace_of_sizes(std::span<const std::uint64_t> sizes, std::string_view label);
 
-/// meva, sentinel-2, swim and ibm-cos.
-[[nodiscard]] std::vector<std::string> workload_names();
-
-/// Made-up items with the count, mean, deviation and extremes of the paper's Table 3.
+/// Made-up items with the count, mean, deviation and extremes of a workload in the paper's Table 3:
+/// meva, sentinel-2, swim or ibm-cos.
 [[nodiscard]] Trace synthetic_trace(std::string_view workload, std::uint64_t seed);
 
 /// Ten made-up drives of mixed size, speed and age.

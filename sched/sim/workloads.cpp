@@ -104,13 +104,6 @@ Trace trace_of_sizes(std::span<const std::uint64_t> sizes, std::string_view labe
   return trace;
 }
 
-std::vector<std::string> workload_names() {
-  std::vector<std::string> names;
-  names.reserve(workloads.size());
-  for (const Workload& workload : workloads) names.emplace_back(workload.name);
-  return names;
-}
-
 Trace synthetic_trace(std::string_view workload, std::uint64_t seed) {
   std::string choices;
   for (const Workload& known : workloads) {
