@@ -85,5 +85,5 @@ heading "Every byte read back equal, with $lost of 10 disks gone"
 if $keep; then
   trap - EXIT
   echo "The pool stays mounted at $work/mnt. To end it:"
-  echo "  $drexfs umount $work/mnt && rm -r $work"
+  echo "  ${SUDO_USER:+sudo }$drexfs umount $work/mnt && ${SUDO_USER:+sudo }rm -r $work"
 fi
