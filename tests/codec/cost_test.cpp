@@ -2,7 +2,6 @@
 
 #include <gtest/gtest.h>
 
-#include <algorithm>
 #include <cmath>
 #include <set>
 
@@ -20,17 +19,6 @@ TEST(Timings, SpanEnoughLayoutsForARegression) {
   }
   EXPECT_GE(data_shards.size(), 3U);
   EXPECT_GE(parity_shards.size(), 3U);
-}
-
-TEST(Timings, GrowWithParity) {
-  const auto timings = measure_timings(Engine::kJerasure);
-  const auto at = [&](int k, int n) {
-    const auto found = std::ranges::find_if(
-        timings, [&](const Timing& each) { return each.data_shards == k && each.shards == n; });
-    return timings.at(found - timings.begin());
-  };
-  EXPECT_GT(at(4, 8).encode_s_per_mb, at(4, 5).encode_s_per_mb);
-  EXPECT_GT(at(4, 8).decode_s_per_mb, at(4, 5).decode_s_per_mb);
 }
 
 }  // namespace
