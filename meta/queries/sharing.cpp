@@ -122,8 +122,10 @@ void update_use(WriteTxn& txn, InodeId inode, PieceId piece, std::int64_t growth
     txn.change("INSERT OR IGNORE INTO shares(piece, inode, layout) VALUES(:piece, :inode, :layout)",
                piece, inode, row.layout);
   }
-  txn.change("UPDATE pieces SET live_bytes = live_bytes + ?, inode = ? WHERE id = ?", growth, owner,
-             piece);
+  // Naming the owner costs the work of its index and triggers, even if it stays.
+  txn.change({"UPDATE OR FAIL pieces SET live_bytes = live_bytes + ?1",
+              owner == row.inode ? " WHERE id = ?3" : ", inode = ?2 WHERE id = ?3"},
+             growth, owner, piece);
 }
 
 }  // namespace drex::meta

@@ -110,7 +110,24 @@ std::string update_damaged(const char* piece) {
                      piece);
 }
 
-std::string trigger(std::string_view name, const char* event, const std::string& body) {
+// Each of these gives a condition for a trigger, so that the usual change runs no statement.
+
+std::string is_unlinked(const char* inode) {
+  return fmt::format("EXISTS (SELECT 1 FROM inodes WHERE id = {} AND links = 0)", inode);
+}
+
+std::string may_be_kept(const char* piece) {
+  return fmt::format(R"((EXISTS (SELECT 1 FROM kept_pieces WHERE piece = {0}) OR
+    EXISTS (SELECT 1 FROM pieces p CROSS JOIN inodes o ON o.id = p.inode
+            WHERE p.id = {0} AND o.links = 0)))",
+                     piece);
+}
+
+std::string is_damaged(const char* piece) {
+  return fmt::format("EXISTS (SELECT 1 FROM damage WHERE piece = {})", piece);
+}
+
+std::string trigger(std::string_view name, std::string_view event, const std::string& body) {
   return fmt::format("CREATE TEMP TRIGGER IF NOT EXISTS {} AFTER {} BEGIN {} END;", name, event,
                      body);
 }
@@ -143,7 +160,7 @@ void create_tallies(Connection& connection) {
 void keep_tallies_current(Connection& connection) {
   std::string script;
   int number = 0;
-  const auto after = [&](const char* event, const std::string& body) {
+  const auto after = [&](std::string_view event, const std::string& body) {
     script += trigger(fmt::format("tally_{}", ++number), event, body);
   };
   after("INSERT ON inodes WHEN new.links = 0", count_inode("new", 1) + update_reapable("new.id"));
@@ -159,16 +176,20 @@ void keep_tallies_current(Connection& connection) {
   after("DELETE ON inodes WHEN old.links = 0",
         count_inode("old", -1) + count_pieces_of("old", -1) + update_reapable("old.id"));
 
-  after("INSERT ON pieces", count_piece("new", 1));
-  after("UPDATE OF inode, layout ON pieces WHEN old.inode <> new.inode OR old.layout <> new.layout",
+  after("INSERT ON pieces WHEN " + is_unlinked("new.inode"), count_piece("new", 1));
+  after(fmt::format("UPDATE OF inode, layout ON pieces WHEN {} OR {}", is_unlinked("old.inode"),
+                    is_unlinked("new.inode")),
         count_piece("old", -1) + count_piece("new", 1));
-  after("DELETE ON pieces", count_piece("old", -1));
+  after("DELETE ON pieces WHEN " + is_unlinked("old.inode"), count_piece("old", -1));
   after("DELETE ON layouts", "DELETE FROM unlinked_room WHERE layout = old.id;");
 
-  after("INSERT ON shares", update_kept("new.piece") + update_damaged("new.piece"));
-  after("DELETE ON shares", update_kept("old.piece") + update_damaged("old.piece"));
-  after("UPDATE OF inode, layout ON pieces WHEN EXISTS (SELECT 1 FROM shares WHERE piece = new.id)",
-        update_kept("new.id"));
+  after("INSERT ON shares WHEN " + may_be_kept("new.piece"), update_kept("new.piece"));
+  after("DELETE ON shares WHEN " + may_be_kept("old.piece"), update_kept("old.piece"));
+  after(
+      "UPDATE OF inode, layout ON pieces WHEN EXISTS (SELECT 1 FROM shares WHERE piece = new.id)"
+      " AND " +
+          may_be_kept("new.id"),
+      update_kept("new.id"));
   after(
       "UPDATE OF links ON inodes WHEN (old.links = 0) <> (new.links = 0)"
       " AND EXISTS (SELECT 1 FROM shares)",
@@ -184,8 +205,9 @@ void keep_tallies_current(Connection& connection) {
   after("DELETE ON trash", update_reapable("old.inode"));
   after("INSERT ON damage", update_damaged("new.piece"));
   after("DELETE ON damage", update_damaged("old.piece"));
-  after("UPDATE OF inode ON pieces WHEN EXISTS (SELECT 1 FROM damage WHERE piece = new.id)",
-        update_damaged("new.id"));
+  after("INSERT ON shares WHEN " + is_damaged("new.piece"), update_damaged("new.piece"));
+  after("DELETE ON shares WHEN " + is_damaged("old.piece"), update_damaged("old.piece"));
+  after("UPDATE OF inode ON pieces WHEN " + is_damaged("new.id"), update_damaged("new.id"));
   connection.script(script.c_str());
 }
 

@@ -54,7 +54,7 @@ void save_edited_inode(WriteTxn& txn, const Inode& inode) {
     rest = ", data_bytes = ?15, profile = ?16, expires = ?17 WHERE id = ?18";
   if (same_content)
     rest = old.links == i.links ? " WHERE id = ?18" : ", links = ?14 WHERE id = ?18";
-  txn.change({"UPDATE inodes SET mode = ?1, uid = ?2, gid = ?3, size = ?4, atime = ?5,"
+  txn.change({"UPDATE OR FAIL inodes SET mode = ?1, uid = ?2, gid = ?3, size = ?4, atime = ?5,"
               " atime_ns = ?6, mtime = ?7, mtime_ns = ?8, ctime = ?9, ctime_ns = ?10,"
               " parent = ?11, saved_bytes = ?12, expiry_start = ?13",
               rest},

@@ -39,7 +39,7 @@ TableSchema::TableSchema(TableName table, const std::vector<Column>& all_columns
       fmt::format("{0}({1}) VALUES(:{2})", name, fmt::join(names, ", "), fmt::join(names, ", :"));
   const auto key = std::span(names).first(static_cast<std::size_t>(key_columns));
   select_all = fmt::format("SELECT {} FROM {} ", fmt::join(names, ", "), name);
-  insert_row = "INSERT INTO " + row;
+  insert_row = "INSERT OR FAIL INTO " + row;
   put_row = "INSERT OR REPLACE INTO " + row;
   std::vector<std::string> updates;
   for (const std::string_view column : std::span(names).subspan(key.size())) {
