@@ -11,12 +11,15 @@ add_library(drex_backends STATIC
   open.cpp
   streams.cpp
   tcp.cpp
+  directory/cached_read.cpp
   directory/direct_io.cpp
   directory/directory_backend.cpp
+  directory/disk_extent.cpp
   directory/flush.cpp
   directory/hardware.cpp
   directory/identity.cpp
   directory/vectored_io.cpp
+  directory/write_back.cpp
   s3/bucket_client.cpp
   s3/credentials.cpp
   s3/diagnosis.cpp

@@ -25,6 +25,9 @@ class Source {
   [[nodiscard]] virtual std::span<const Bytes> next() = 0;
   /// Starts again, for a retry. The bytes may differ; their number does not.
   virtual void rewind() = 0;
+  /// Returns false if the object is a copy that nobody is about to read. It should then not push
+  /// other files out of this host's caches.
+  [[nodiscard]] virtual bool worth_caching() const { return true; }
 };
 
 /// Serves bytes that are already in memory. They must outlive it.
@@ -67,7 +70,8 @@ inline constexpr std::string_view kTemporarySuffix = ".tmp";
 /// A long call invokes this whenever it gets further, so that the caller can tell slow from hung.
 using Progress = std::function<void()>;
 
-/// Stores named objects on one node. It is thread-safe. Any call may block without limit.
+/// Stores named objects on one node. It is thread-safe. Unless stated, any call may block without
+/// limit.
 ///
 /// Names are relative paths of lower-case letters, digits, `.`, `-` and `/`. Failures are
 /// std::system_error with an errno and a sentence that names the cause: ENOSPC (or EDQUOT) when
@@ -102,6 +106,13 @@ class Backend {
   [[nodiscard]] virtual std::optional<std::size_t> get(const std::string& name,
                                                        std::uint64_t offset,
                                                        std::span<const MutableBytes> into) = 0;
+
+  /// Fills all of `into` if this host's caches can, and returns whether it did. It never waits for
+  /// the storage, and reports no error.
+  [[nodiscard]] virtual bool get_if_cached(const std::string& /*name*/, std::uint64_t /*offset*/,
+                                           std::span<const MutableBytes> /*into*/) {
+    return false;
+  }
 
   /// Works like get(), but reads from the storage itself: this host's caches may hold what the disk
   /// has lost.

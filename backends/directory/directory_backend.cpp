@@ -2,20 +2,18 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <linux/fiemap.h>
-#include <linux/fs.h>
 #include <linux/magic.h>
-#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
 
-#include <array>
 #include <cerrno>
 #include <filesystem>
 #include <fstream>
 #include <memory>
 
+#include "backends/directory/cached_read.hpp"
 #include "backends/directory/direct_io.hpp"
+#include "backends/directory/disk_extent.hpp"
 #include "backends/directory/flush.hpp"
 #include "backends/directory/hardware.hpp"
 #include "backends/directory/identity.hpp"
@@ -100,10 +98,7 @@ void DirectoryBackend::put(const std::string& name, Source& source) {
     for (auto runs = source.next(); !runs.empty(); runs = source.next()) {
       write_runs(file.get(), runs, path);
     }
-    // This only starts the write-back early. Any error is reported later, by sync().
-    if (source.size() >= kEarlyWritebackBytes) {
-      ::sync_file_range(file.get(), 0, 0, SYNC_FILE_RANGE_WRITE);
-    }
+    if (source.size() >= kEarlyWritebackBytes) write_back_.add(file, path, source);
     close_checked(std::move(file), path);
   } catch (...) {
     // The file is closed first, because NFS and FUSE would keep an open file under a hidden name.
@@ -146,6 +141,11 @@ std::optional<std::size_t> DirectoryBackend::get(const std::string& name, std::u
   return std::nullopt;
 }
 
+bool DirectoryBackend::get_if_cached(const std::string& name, std::uint64_t offset,
+                                     std::span<const MutableBytes> into) {
+  return answers_from_cache_ && read_if_cached(join(root_, name), offset, into);
+}
+
 std::optional<std::size_t> DirectoryBackend::get_uncached(const std::string& name,
                                                           std::uint64_t offset,
                                                           std::span<const MutableBytes> into) {
@@ -159,17 +159,8 @@ std::optional<std::size_t> DirectoryBackend::get_uncached(const std::string& nam
 std::optional<std::uint64_t> DirectoryBackend::position_on_disk(const std::string& name,
                                                                 std::uint64_t offset) {
   const Descriptor file = open_for_reading(join(root_, name));
-  alignas(fiemap) std::array<std::byte, sizeof(fiemap) + sizeof(fiemap_extent)> request{};
-  auto* map = reinterpret_cast<fiemap*>(request.data());
-  map->fm_start = offset;
-  map->fm_length = 1;
-  map->fm_extent_count = 1;
-  if (!file || ::ioctl(file.get(), FS_IOC_FIEMAP, map) != 0 || map->fm_mapped_extents != 1) {
-    return std::nullopt;
-  }
-  const auto* extent = reinterpret_cast<const fiemap_extent*>(&request[sizeof(fiemap)]);
-  if ((extent->fe_flags & FIEMAP_EXTENT_UNKNOWN) != 0) return std::nullopt;
-  return extent->fe_physical + (offset - extent->fe_logical);
+  const auto extent = disk_extent_at(file.get(), offset);
+  return extent ? std::optional(extent->position) : std::nullopt;
 }
 
 void DirectoryBackend::probe(const std::string& folder, const Progress& progress) {
@@ -220,7 +211,10 @@ std::vector<std::string> DirectoryBackend::top_folders() {
 
 std::vector<std::string> DirectoryBackend::sync(std::span<const std::string> names,
                                                 const Progress& progress) {
-  return flush_files(root_, names, progress);
+  write_back_.start_all(progress);
+  std::vector<std::string> absent = flush_files(root_, names, progress);
+  write_back_.forget_started();
+  return absent;
 }
 
 std::optional<DiskSpace> DirectoryBackend::space() {
@@ -231,6 +225,7 @@ std::optional<DiskSpace> DirectoryBackend::space() {
     path = parent_of(root_);
     if (::statfs(path.c_str(), &filesystem) != 0) throw_errno("measure", path);
   }
+  answers_from_cache_ = answers_from_cache(filesystem.f_type);
   if (filesystem.f_blocks == 0) return std::nullopt;
   const auto block_bytes = static_cast<std::uint64_t>(filesystem.f_frsize);
   // FUSE filesystems make their inode counts up.

@@ -5,6 +5,7 @@
 
 #include "backends/backend.hpp"
 #include "backends/descriptor.hpp"
+#include "backends/directory/write_back.hpp"
 #include "backends/node_lock.hpp"
 
 namespace drex::backends {
@@ -24,6 +25,8 @@ class DirectoryBackend final : public Backend {
   void overwrite(const std::string& name, std::uint64_t offset, Bytes bytes) override;
   [[nodiscard]] std::optional<std::size_t> get(const std::string& name, std::uint64_t offset,
                                                std::span<const MutableBytes> into) override;
+  [[nodiscard]] bool get_if_cached(const std::string& name, std::uint64_t offset,
+                                   std::span<const MutableBytes> into) override;
   [[nodiscard]] std::optional<std::size_t> get_uncached(
       const std::string& name, std::uint64_t offset, std::span<const MutableBytes> into) override;
   [[nodiscard]] std::optional<std::uint64_t> position_on_disk(const std::string& name,
@@ -48,6 +51,9 @@ class DirectoryBackend final : public Backend {
   const bool umask_binds_owner_;
   /// This is cleared once the kernel refuses O_NOATIME, which it grants only to a file's owner.
   std::atomic<bool> may_skip_atime_ = true;
+  /// This is as of the last call of space(), which is made whenever the node comes online.
+  std::atomic<bool> answers_from_cache_ = false;
+  WriteBackQueue write_back_;
   NodeLock node_lock_;
 };
 

@@ -232,6 +232,13 @@ const NodeExecutor::Counters& NodeExecutor::counters() const {
   return shared_->counters;
 }
 
+bool NodeExecutor::get_if_cached(const std::string& name, std::uint64_t offset,
+                                 std::span<const backends::MutableBytes> into) {
+  const bool cached = shared_->backend->get_if_cached(name, offset, into);
+  if (cached) ++shared_->counters.calls;
+  return cached;
+}
+
 void NodeExecutor::set_timeout(std::chrono::milliseconds timeout) {
   const Lock lock(shared_->mutex);
   shared_->timeout = timeout;

@@ -78,6 +78,9 @@ class NodeExecutor {
   /// Adds up the ranges of the sequential calls that are waiting or running.
   [[nodiscard]] std::uint64_t sequential_bytes_left() const;
   [[nodiscard]] const Counters& counters() const;
+  /// Calls Backend::get_if_cached() in the caller's thread, which saves waking two threads.
+  [[nodiscard]] bool get_if_cached(const std::string& name, std::uint64_t offset,
+                                   std::span<const backends::MutableBytes> into);
   void set_timeout(std::chrono::milliseconds timeout);
 
  private:

@@ -12,11 +12,13 @@ namespace drex::store {
 
 class Shard::Content final : public backends::Source {
  public:
-  Content(const Shard& shard, const PieceBuffer& content, const backends::Progress& progress)
+  Content(const Shard& shard, const PieceBuffer& content, const backends::Progress& progress,
+          Cache cache = Cache::kUse)
       : encoder_(shard.coder_->code(shard.piece_.layout), shard.coder_->sealer,
                  static_cast<std::uint64_t>(shard.piece_.id), content.size(), content.chunks(),
                  shard.index_),
-        progress_(progress) {}
+        progress_(progress),
+        cache_(cache) {}
 
   [[nodiscard]] std::uint64_t size() const override { return encoder_.size(); }
   [[nodiscard]] std::span<const Bytes> next() override {
@@ -24,10 +26,12 @@ class Shard::Content final : public backends::Source {
     return encoder_.next();
   }
   void rewind() override { encoder_.rewind(); }
+  [[nodiscard]] bool worth_caching() const override { return cache_ == Cache::kUse; }
 
  private:
   codec::ShardEncoder encoder_;
   const backends::Progress& progress_;
+  const Cache cache_;
 };
 
 Shard::Shard(std::shared_ptr<Coder> coder, meta::Piece piece, int index, const Node& node)
@@ -38,9 +42,9 @@ Shard::Shard(std::shared_ptr<Coder> coder, meta::Piece piece, int index, const N
       on_slow_node_(node.entry.read_bytes_per_s.value_or(node.record.read_bytes_per_s) <
                     kNearBytesPerS) {}
 
-Work Shard::put(std::shared_ptr<const PieceBuffer> content) const {
-  return [shard = *this, content = std::move(content)](auto& backend, auto& progress) {
-    Content source(shard, *content, progress);
+Work Shard::put(std::shared_ptr<const PieceBuffer> content, Cache cache) const {
+  return [shard = *this, content = std::move(content), cache](auto& backend, auto& progress) {
+    Content source(shard, *content, progress, cache);
     backend.put(shard.path_, source);
   };
 }
@@ -69,6 +73,20 @@ std::vector<Chunk> Shard::read(backends::Backend& backend, std::size_t first_str
     }
   }
   return blocks;
+}
+
+Chunk Shard::read_if_cached(NodeExecutor& node, std::size_t stripe) const {
+  const codec::Geometry geometry = coder_->geometry(piece_);
+  Chunk block = coder_->chunks->take();
+  std::array<std::byte, codec::kMaxTrailerBytes> trailer;
+  const std::array into = {MutableBytes(block.get(), geometry.block_bytes(stripe)),
+                           MutableBytes(trailer.data(), geometry.trailer_bytes())};
+  const codec::BlockAddress address{static_cast<std::uint64_t>(piece_.id), index_, stripe};
+  if (!node.get_if_cached(path_, geometry.shard_offset(stripe), into) ||
+      !coder_->sealer.open(address, into[0], into[1])) {
+    block.reset();
+  }
+  return block;
 }
 
 std::vector<Chunk> Shard::read_run(backends::Backend& backend, std::size_t first_stripe,

@@ -33,19 +33,25 @@ struct Coder {
   const std::shared_ptr<ChunkPool> chunks = std::make_shared<ChunkPool>();
 };
 
+/// Says whether a shard goes through this host's page cache, or is to be left out of it.
+enum class Cache { kUse, kBypass };
+
 /// Names one shard of a piece, on the node that holds it or will hold it.
 class Shard {
  public:
   Shard(std::shared_ptr<Coder> coder, meta::Piece piece, int index, const Node& node);
 
   /// Writes the shard quickly. It is not durable until it is synced.
-  [[nodiscard]] Work put(std::shared_ptr<const PieceBuffer> content) const;
+  [[nodiscard]] Work put(std::shared_ptr<const PieceBuffer> content, Cache cache) const;
   /// Writes the shard atomically and durably, in place of any that is there.
   [[nodiscard]] Work replace(std::shared_ptr<const PieceBuffer> content) const;
 
   /// Reads and verifies the blocks of `count` stripes. A damaged or missing block is null.
   [[nodiscard]] std::vector<Chunk> read(backends::Backend& backend, std::size_t first_stripe,
                                         std::size_t count) const;
+  /// Returns the verified block of one stripe if that can be had without waiting for the node, and
+  /// else null. It runs in the caller's thread.
+  [[nodiscard]] Chunk read_if_cached(NodeExecutor& node, std::size_t stripe) const;
   /// Returns whether the header and every block are intact. It bypasses the cache, to read the disk
   /// itself.
   [[nodiscard]] bool verify(backends::Backend& backend, const backends::Progress& progress) const;
@@ -57,7 +63,6 @@ class Shard {
 
  private:
   class Content;
-  enum class Cache { kUse, kBypass };
 
   /// `before` is filled, in the same request, with the bytes that precede the first block.
   [[nodiscard]] std::vector<Chunk> read_run(backends::Backend& backend, std::size_t first_stripe,

@@ -29,7 +29,26 @@ PieceRead::PieceRead(ReadContext& context, meta::Piece piece, std::uint64_t begi
       end_stripe_(geometry_.stripe_at(end - 1) + 1),
       purpose_(purpose),
       cells_((end_stripe_ - first_stripe_) * piece_.layout.nodes.size()) {
-  ask_for_more();
+  if (!take_from_cache()) ask_for_more();
+}
+
+/// Returns whether the read is short, and the page cache had all its blocks. Waking the nodes'
+/// threads would take longer than such a read itself.
+bool PieceRead::take_from_cache() {
+  if (purpose_ != ReadPurpose::kDemand || end_ - begin_ > kBlockBytes) return false;
+  const auto node_set = context_.nodes.node_set();
+  for (std::size_t stripe = first_stripe_; stripe < end_stripe_; ++stripe) {
+    for (int shard = 0; shard < piece_.layout.data_shards; ++shard) {
+      if (!wanted(stripe, shard)) continue;
+      const Node* node = node_set->find(piece_.layout.nodes[shard]);
+      if (node == nullptr || !node->reachable()) return false;
+      Chunk block =
+          Shard(context_.coder, piece_, shard, *node).read_if_cached(*node->executor, stripe);
+      if (!block) return false;
+      cell(stripe, shard) = {State::kHeld, std::move(block)};
+    }
+  }
+  return true;
 }
 
 PieceRead::StripeBlock& PieceRead::cell(std::size_t stripe, int shard) {

@@ -69,6 +69,7 @@ class PieceRead {
 
   [[nodiscard]] bool may_spread() const;
   [[nodiscard]] Priority priority_on(const Node& node) const;
+  [[nodiscard]] bool take_from_cache();
   void rank_shards(const NodeSet& node_set);
   [[nodiscard]] std::vector<int> shards_to_ask(std::size_t stripe) const;
   void ask_for_more();

@@ -85,13 +85,19 @@ std::vector<Segment> Reencoder::segments_to_rewrite(PlacementRequest& request,
 
 void Reencoder::copy_into(WriteBuffer& buffer, const std::vector<Segment>& segments,
                           const ProgressFn& on_progress) {
+  start_copying(buffer, segments, on_progress);
+  buffer.drain();
+}
+
+void Reencoder::start_copying(WriteBuffer& buffer, const std::vector<Segment>& segments,
+                              const ProgressFn& on_progress) {
   const std::uint64_t most_memory = reading_.config->memory / 4;
   read_segments(reading_, segments, [&](std::uint64_t offset, Bytes bytes) {
     buffer.write(offset, bytes);
     if (buffer.memory() > most_memory) buffer.drain();
     if (on_progress) on_progress(bytes.size());
   });
-  buffer.drain();
+  buffer.send_all();
 }
 
 /// Policies have no order, so this tries each, and gives the request the one whose layout for
@@ -156,10 +162,10 @@ std::unique_ptr<Rewrite> Reencoder::stage(meta::InodeId file, PlacementRequest r
       purpose == Purpose::kSaveSpace) {
     throw Error(ENOSPC, "no layout that has room suits all the files that share its pieces");
   }
-  // Each run ends with a drain, so the next begins a new piece.
   for (const CopyRun& run : runs) {
+    rewrite->drain();
     rewrite->copy_.request().policy.compress = run.compress;
-    copy_into(rewrite->copy_, run.segments, on_progress);
+    start_copying(rewrite->copy_, run.segments, on_progress);
   }
   return rewrite;
 }
@@ -168,6 +174,7 @@ std::unique_ptr<Rewrite> Reencoder::prepare(meta::InodeId file, PlacementRequest
                                             const std::vector<Segment>& segments, Purpose purpose,
                                             const ProgressFn& on_progress) {
   auto rewrite = stage(file, std::move(request), segments, purpose, on_progress);
+  rewrite->drain();
   for (const Verdicts& verdicts : sync_shards(reading_, rewrite->new_pieces())) {
     if (count(verdicts, Verdict::kGood) == static_cast<int>(verdicts.size())) continue;
     throw Error(EIO, "a node failed while the file was stored again; it stays as it was");

@@ -48,7 +48,8 @@ class Reencoder {
   [[nodiscard]] std::unique_ptr<Rewrite> prepare(meta::InodeId file, PlacementRequest request,
                                                  const std::vector<Segment>& segments,
                                                  Purpose purpose, const ProgressFn& on_progress);
-  /// Works as prepare() does, but leaves it to the caller to sync the new pieces.
+  /// Works as prepare() does, but leaves it to the caller to call Rewrite::drain() and then to sync
+  /// the new pieces.
   [[nodiscard]] std::unique_ptr<Rewrite> stage(meta::InodeId file, PlacementRequest request,
                                                const std::vector<Segment>& segments,
                                                Purpose purpose, const ProgressFn& on_progress);
@@ -63,6 +64,8 @@ class Reencoder {
                const NodeFilter& stays = &Node::reachable);
 
  private:
+  void start_copying(WriteBuffer& buffer, const std::vector<Segment>& segments,
+                     const ProgressFn& on_progress);
   [[nodiscard]] bool leaves_budget(PlacementRequest request, std::uint64_t bytes) const;
   [[nodiscard]] std::vector<CopyRun> runs_of(meta::ReadTxn& txn, meta::InodeId file,
                                              const meta::Policy& policy,

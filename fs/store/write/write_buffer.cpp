@@ -12,8 +12,11 @@ constexpr std::uint64_t kLeastReservationBytes = 32 << 10;
 
 }  // namespace
 
-WriteBuffer::WriteBuffer(WriteContext& context, PlacementRequest request)
-    : context_(context), request_(std::move(request)), reservation_(context.placer) {}
+WriteBuffer::WriteBuffer(WriteContext& context, PlacementRequest request, Cache cache)
+    : context_(context),
+      cache_(cache),
+      request_(std::move(request)),
+      reservation_(context.placer) {}
 
 WriteBuffer::~WriteBuffer() {
   for (PendingPiece& pending : pieces_) {
@@ -198,8 +201,8 @@ void WriteBuffer::send(PendingPiece& pending) {
     if (node == nullptr) {
       pending.writes->add({});
     } else {
-      pending.writes->add(
-          node->guarded(Shard(context_.coder, pending.piece, shard, *node).put(content.stored)));
+      pending.writes->add(node->guarded(
+          Shard(context_.coder, pending.piece, shard, *node).put(content.stored, cache_)));
     }
   }
 }
@@ -248,10 +251,14 @@ void WriteBuffer::land_oldest() {
   ++landed_;
 }
 
-void WriteBuffer::drain() {
+void WriteBuffer::send_all() {
   for (std::size_t i = landed_; i < pieces_.size(); ++i) {
     if (pieces_[i].unplaced()) send(pieces_[i]);
   }
+}
+
+void WriteBuffer::drain() {
+  send_all();
   while (landed_ < pieces_.size()) land_oldest();
   reservation_.release();
 }

@@ -23,7 +23,7 @@ namespace drex::store {
 /// accepted fits however little they shrink.
 class WriteBuffer {
  public:
-  WriteBuffer(WriteContext& context, PlacementRequest request);
+  WriteBuffer(WriteContext& context, PlacementRequest request, Cache cache = Cache::kUse);
   ~WriteBuffer();
   WriteBuffer(const WriteBuffer&) = delete;
   WriteBuffer& operator=(const WriteBuffer&) = delete;
@@ -43,6 +43,8 @@ class WriteBuffer {
   /// Returns whether space for `bytes` more is set aside already.
   [[nodiscard]] bool has_room_for(std::uint64_t bytes) const;
 
+  /// Starts to store all that is buffered. The next write begins a new piece.
+  void send_all();
   /// Stores all that is buffered, and waits until every shard is with its node.
   void drain();
   /// Returns the edit to commit. Call drain() first.
@@ -108,6 +110,7 @@ class WriteBuffer {
   void land_oldest();
 
   WriteContext& context_;
+  const Cache cache_;
   PlacementRequest request_;
   ExtentMap map_;
   std::deque<PendingPiece> pieces_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "fs/store/nodes/object_names.hpp"
 #include "fs/store/read/piece_read.hpp"
 #include "meta/hosts/mounts.hpp"
 #include "meta/queries/pieces.hpp"
@@ -95,8 +96,34 @@ bool BulkMove::may_start(const ShardMove& move) {
   return context_.placer.reserve_move(*context_.nodes.node_set(), move.piece, move.to);
 }
 
+/// Has each disk read the folders and inodes of its shards now. They lie together and far from the
+/// data, so fetching them as they are needed would cost two seeks each time.
+void BulkMove::look_up_sources(const store::NodeSet& node_set, const Moves& moves,
+                               store::Batch& lookups) {
+  std::map<const store::Node*, std::vector<std::string>> names;
+  for (const ShardMove& move : moves) {
+    for (int shard = 0; shard < move.piece.layout.shards(); ++shard) {
+      const store::Node* node = node_set.find(move.piece.layout.nodes[shard]);
+      if (node == nullptr || !node->reachable()) continue;
+      if (node->stream_priority() != store::Priority::kSequential) continue;
+      names[node].push_back(store::ShardName{move.piece.id, shard}.path(node->folder));
+    }
+  }
+  for (auto& [node, paths] : names) {
+    lookups.add({node->executor, store::Priority::kBackground,
+                 [paths = std::move(paths)](auto& backend, auto& progress) {
+                   for (const std::string& path : paths) {
+                     std::ignore = backend.position_on_disk(path, 0);
+                     progress();
+                   }
+                 }});
+  }
+}
+
 BulkMove::Moves BulkMove::write_shards(const Moves& moves) {
   const auto node_set = context_.nodes.node_set();
+  store::Batch lookups;
+  look_up_sources(*node_set, moves, lookups);
   const std::uint64_t budget =
       std::min(4 * context_.environment.piece_bytes, context_.config->memory / 4);
   std::uint64_t memory = 0;
@@ -125,11 +152,10 @@ BulkMove::Moves BulkMove::write_shards(const Moves& moves) {
       store::Batch& batch = writes.emplace_back(move).batch;
       for (const int shard : move.shards) {
         const store::Node* node = node_set->find(move.to.nodes[shard]);
-        batch.add(
-            node == nullptr || !node->writable()
-                ? store::NodeCall()
-                : node->guarded(
-                      store::Shard(context_.reading.coder, move.piece, shard, *node).put(content)));
+        batch.add(node == nullptr || !node->writable()
+                      ? store::NodeCall()
+                      : node->guarded(store::Shard(context_.reading.coder, move.piece, shard, *node)
+                                          .put(content, store::Cache::kBypass)));
       }
     } catch (const store::Unreadable&) {
       memory -= memory_of_piece(move.piece);

@@ -31,6 +31,8 @@ class BulkMove {
   struct Write;
 
   [[nodiscard]] bool may_start(const ShardMove& move);
+  static void look_up_sources(const store::NodeSet& node_set, const Moves& moves,
+                              store::Batch& lookups);
   /// These two return the moves for which the step succeeded.
   [[nodiscard]] Moves write_shards(const Moves& moves);
   [[nodiscard]] Moves sync_shards(const Moves& moves);

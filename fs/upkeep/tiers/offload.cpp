@@ -11,7 +11,7 @@ namespace drex::upkeep {
 namespace {
 
 /// Other jobs wait for a batch. It holds at most so many pieces' worth of bytes, and so many files.
-constexpr std::uint64_t kPiecesPerOffloadBatch = 64;
+constexpr std::uint64_t kPiecesPerOffloadBatch = 128;
 constexpr std::size_t kFilesPerOffloadBatch = 16384;
 constexpr int kExtentsPerOffloadPart = 8192;
 /// A file of up to this part of a piece shares its new piece with others.
@@ -209,8 +209,8 @@ void Offload::note_outcome(const OffloadCopy& copy) {
     if (part.switched) {
       moved(part);
     } else {
-      failed(part, copy.durable ? "it would miss its target on the main nodes"
-                                : "a node failed while it was being moved");
+      failed(part,
+             copy.failure.empty() ? "it would miss its target on the main nodes" : copy.failure);
     }
   }
 }

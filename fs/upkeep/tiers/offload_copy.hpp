@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "fs/store/write/rewrite.hpp"
@@ -41,8 +42,8 @@ struct OffloadCopy {
   std::vector<OffloadPart> parts;
   std::uint64_t bytes = 0;
   std::unique_ptr<store::Rewrite> rewrite;
-  /// Every shard of the new pieces has been synced.
-  bool durable = false;
+  /// This says why the new pieces could not be written and synced, and is empty if they were.
+  std::string failure;
 };
 
 }  // namespace drex::upkeep

@@ -12,8 +12,10 @@ namespace drex::upkeep {
 namespace {
 
 /// A group costs each disk a flush, so it must have enough bytes or enough files to be worth that.
-constexpr std::uint64_t kPiecesPerSyncGroup = 16;
-constexpr std::size_t kFilesPerSyncGroup = 512;
+constexpr std::uint64_t kPiecesPerSyncGroup = 32;
+constexpr std::size_t kFilesPerSyncGroup = 1024;
+/// The next copies are read while so many are on their way to the nodes.
+constexpr std::size_t kCopiesInFlight = 8;
 
 }  // namespace
 
@@ -23,9 +25,29 @@ OffloadPipeline::OffloadPipeline(JobContext& context)
       switching_(context.environment.threads, [this] { sync_and_switch(); }) {}
 
 void OffloadPipeline::add(OffloadCopy copy) {
+  sending_.push_back(&copies_.emplace_back(std::move(copy)));
+  const auto memory = [&] {
+    std::uint64_t bytes = 0;
+    for (const OffloadCopy* sent : sending_) bytes += sent->rewrite->memory();
+    return bytes;
+  };
+  while (sending_.size() > kCopiesInFlight || memory() > context_.config->memory / 8)
+    await_oldest();
+}
+
+void OffloadPipeline::await_oldest() {
+  OffloadCopy& copy = *sending_.front();
+  sending_.pop_front();
+  try {
+    copy.rewrite->drain();
+  } catch (const Error& error) {
+    copy.failure = error.what();
+    copy.rewrite.reset();
+    return;
+  }
   written_bytes_ += copy.bytes;
   written_files_ += copy.parts.size();
-  written_.push_back(&copies_.emplace_back(std::move(copy)));
+  written_.push_back(&copy);
   if (written_bytes_ >= kPiecesPerSyncGroup * context_.environment.piece_bytes ||
       written_files_ >= kFilesPerSyncGroup) {
     hand_over();
@@ -33,6 +55,7 @@ void OffloadPipeline::add(OffloadCopy copy) {
 }
 
 const std::deque<OffloadCopy>& OffloadPipeline::finish() {
+  while (!sending_.empty()) await_oldest();
   if (!written_.empty()) hand_over();
   switching_.wait();
   removing_.wait();
@@ -56,7 +79,7 @@ void OffloadPipeline::sync_and_switch() {
   if (group.empty()) return;
   sync(group);
   for (OffloadCopy* copy : group) {
-    if (copy->durable) switch_files(*copy);
+    if (copy->failure.empty()) switch_files(*copy);
   }
   removing_.request();
 }
@@ -69,10 +92,11 @@ void OffloadPipeline::sync(const std::vector<OffloadCopy*>& group) {
     copy_of.resize(pieces.size(), copy);
   }
   const std::vector<store::Verdicts> verdicts = store::sync_shards(context_.reading, pieces);
-  for (OffloadCopy* copy : group) copy->durable = !copy->rewrite->may_be_torn();
   for (std::size_t i = 0; i < pieces.size(); ++i) {
-    if (count(verdicts[i], store::Verdict::kGood) < pieces[i].layout.shards())
-      copy_of[i]->durable = false;
+    if (count(verdicts[i], store::Verdict::kGood) < pieces[i].layout.shards() ||
+        copy_of[i]->rewrite->may_be_torn()) {
+      copy_of[i]->failure = "a node failed while it was being moved";
+    }
   }
 }
 

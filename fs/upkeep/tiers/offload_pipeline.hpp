@@ -17,12 +17,13 @@ class OffloadPipeline {
  public:
   explicit OffloadPipeline(JobContext& context);
 
-  /// Takes a copy that has been written.
+  /// Takes a copy that is being sent to the nodes.
   void add(OffloadCopy copy);
   /// Finishes all copies so far, and returns them with their outcomes.
   const std::deque<OffloadCopy>& finish();
 
  private:
+  void await_oldest();
   void hand_over();
   void sync_and_switch();
   void sync(const std::vector<OffloadCopy*>& group);
@@ -31,7 +32,9 @@ class OffloadPipeline {
 
   JobContext& context_;
   std::deque<OffloadCopy> copies_;
-  /// These have not been handed over yet.
+  /// These are on their way to the nodes.
+  std::deque<OffloadCopy*> sending_;
+  /// These have arrived, and have not been handed over yet.
   std::vector<OffloadCopy*> written_;
   std::uint64_t written_bytes_ = 0;
   std::size_t written_files_ = 0;
