@@ -1,5 +1,7 @@
 #include "fs/upkeep/jobs.hpp"
 
+#include <algorithm>
+
 #include "locks/mutex.hpp"
 
 namespace drex::upkeep {
@@ -39,6 +41,10 @@ std::vector<JobProgress> Jobs::list() const {
     }
   }
   return jobs;
+}
+
+std::ptrdiff_t Jobs::count(std::string_view name) const {
+  return std::ranges::count(list(), name, &JobProgress::name);
 }
 
 }  // namespace drex::upkeep

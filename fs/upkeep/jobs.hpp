@@ -4,6 +4,7 @@
 #include <list>
 #include <memory>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "fs/store/write/reencoder.hpp"
@@ -42,6 +43,7 @@ class Jobs {
 
   /// The job that started last comes first.
   [[nodiscard]] std::vector<JobProgress> list() const;
+  [[nodiscard]] std::ptrdiff_t count(std::string_view name) const;
 
  private:
   mutable Mutex mutex_{LockRank::kJobList};

@@ -38,6 +38,8 @@ enum class Setting {
   kShipToAll,
   /// Since this time there has been something to move to the main nodes. It is 0 if there is none.
   kLandedSince,
+  /// Gathering has looked at the files with fixed layouts up to this inode.
+  kGatheredThrough,
 };
 
 [[nodiscard]] std::optional<std::int64_t> number_setting(ReadTxn& txn, Setting setting);

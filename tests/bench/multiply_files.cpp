@@ -53,6 +53,8 @@ void multiply_files(const std::string& path, int times) {
     }
   }
   write_row(connection.query(table_of<SettingRow>().put_row.c_str()), ids);
+  // Files that share their pieces need no gathering.
+  add_row(connection, SettingRow{"gathered_through", ids.number - 1});
   connection.query("UPDATE pieces SET live_bytes = live_bytes * ?", times).next();
   connection.query("UPDATE profiles SET files = files * ?", times).next();
   connection.script("UPDATE replicas SET checkpoint = 0; COMMIT");

@@ -20,7 +20,7 @@ constexpr auto kSyncRetry = 5s;
 constexpr auto kDirtyFor = 30s;
 /// Small files are gathered when they have rested this long, and looked at no more often.
 constexpr auto kGatherAfter = 60s;
-constexpr std::int64_t kFewestToGather = 256;
+constexpr int kFewestToGather = 256;
 
 }  // namespace
 
@@ -124,9 +124,10 @@ void Background::do_long_jobs() {
     if (must_stop()) throw Error(EINTR);
   };
   // Compaction and scrub take turns with repair and would slow it down, so they stop while it runs.
-  // It wakes this thread when it ends.
   const ProgressFn unless_repairing = [this](std::uint64_t /*bytes*/) {
-    if (must_stop() || repairing_) throw Error(EINTR);
+    const bool repairing = context_.jobs.count(kRepairJob) > 0;
+    if (repairing) schedule_.long_jobs.ring_within(1s);
+    if (must_stop() || repairing) throw Error(EINTR);
   };
   try {
     activity_ = "following targets";
@@ -204,6 +205,7 @@ void Background::repair_if_due() {
     if (!node.executor && lost_at > context_.clock.now()) run_at(schedule_.repair, lost_at);
   }
 
+  if (context_.jobs.count(kRepairJob) > 0) return schedule_.repair.ring_within(1s);
   const std::int64_t backlog = repair_backlog(context_, OfflineGrace::kWaitForNodes);
   if (schedule_.repairs.start(backlog, context_.environment.monotonic())) {
     run_repair();
@@ -214,21 +216,16 @@ void Background::repair_if_due() {
     schedule_.repair.ring_within(schedule_.repairs.retry_at() - context_.environment.monotonic());
 }
 
+// A command's repair does the same work, and two at once would make the disks seek between them.
 void Background::run_repair() {
-  const auto let_others_go_on = [this] {
-    repairing_ = false;
-    schedule_.long_jobs.ring_within(0s);
-  };
-  repairing_ = true;
   try {
     repair(context_, OfflineGrace::kWaitForNodes, [this](std::uint64_t /*bytes*/) {
-      if (must_stop()) throw Error(EINTR);
+      if (must_stop() || context_.jobs.count(kRepairJob) > 1) throw Error(EINTR);
     });
-  } catch (const std::exception&) {
-    let_others_go_on();
-    if (!must_stop()) throw;
+  } catch (const std::exception& error) {
+    if (!is_interruption(error) && !must_stop()) throw;
+    schedule_.repairs.note_change();
   }
-  let_others_go_on();
 }
 
 void Background::wake_if_due(const ProgressFn& on_progress) {
@@ -244,7 +241,7 @@ void Background::gather_if_due(const ProgressFn& on_progress) {
     const store::Instant now = context_.environment.monotonic();
     if (now < gather_at_) return schedule_.long_jobs.ring_within(gather_at_ - now);
     gatherer_.emplace(context_, kGatherAfter);
-    if (gatherer_->candidates() < kFewestToGather) return gatherer_.reset();
+    if (!gatherer_->may_find(kFewestToGather)) return gatherer_.reset();
   }
   // It runs for a second at a time, so that the other long jobs get their turn.
   Throttle throttle(pool_.fs());

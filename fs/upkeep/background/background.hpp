@@ -40,8 +40,8 @@ class Background {
   /// Interrupts the long jobs and holds every thread still while Pool::remount() runs.
   void remount(bool read_only);
 
-  /// Returns what the long jobs are doing: "idle", "repair", "scrub" and so on.
-  [[nodiscard]] const char* activity() const { return repairing_ ? "repair" : activity_.load(); }
+  /// Returns what the long jobs are doing: "idle", "compaction", "scrub" and so on.
+  [[nodiscard]] const char* activity() const { return activity_; }
 
  private:
   [[nodiscard]] bool must_stop();
@@ -65,7 +65,6 @@ class Background {
   Schedule& schedule_;
   std::atomic<bool> stopping_ = false;
   std::atomic<const char*> activity_ = "idle";
-  std::atomic<bool> repairing_ = false;
   bool database_verified_ = false;
   std::optional<Scrub> scrub_;
   std::optional<SmallFileGatherer> gatherer_;

@@ -119,7 +119,7 @@ bool if_possible(Step step) {
 std::set<meta::InodeId> gather_all(JobContext& context, const ProgressFn& on_progress) {
   constexpr int kStepsBetweenCollections = 16;
   std::set<meta::InodeId> files;
-  SmallFileGatherer gatherer(context, {});
+  SmallFileGatherer gatherer(context, {}, SmallFileGatherer::Scope::kAllFiles);
   for (int steps = 1; gatherer.step(on_progress); ++steps) {
     files.insert(gatherer.gathered().begin(), gatherer.gathered().end());
     if (steps % kStepsBetweenCollections == 0) context.sync.collect_everywhere();

@@ -11,6 +11,9 @@
 
 namespace drex::upkeep {
 
+/// A repair has this name in the list of jobs.
+inline constexpr const char* kRepairJob = "repair";
+
 enum class OfflineGrace {
   /// A node that has been offline for less than repair_after is expected back.
   kWaitForNodes,

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "fs/upkeep/check/check.hpp"
+#include "fs/upkeep/policy/policy_queue.hpp"
 #include "fs/upkeep/policy/rebalance.hpp"
 #include "fs/upkeep/reclaim/compaction.hpp"
 #include "fs/vfs/file_info.hpp"
@@ -132,6 +133,61 @@ TEST_F(Gathering, AFileThatCannotBeReadDoesNotHoldUpTheRest) {
   EXPECT_EQ(gather({}, unhurried_), 0U);
   EXPECT_EQ(gather({}, unhurried_), kFiles - 1);
   remove_file(fs(), "/0");
+}
+
+class GatheringUnderAFixedLayout : public Gathering {
+ protected:
+  static constexpr std::chrono::seconds kRest{60};
+
+  void SetUp() override {
+    machine_.config.scheduler = "ec-4-2";
+    Gathering::SetUp();
+  }
+
+  bool may_find(int files) {
+    return upkeep::SmallFileGatherer(pool().job_context(), kRest).may_find(files);
+  }
+};
+
+TEST_F(GatheringUnderAFixedLayout, KeepsTheLayoutAndLooksAtEachFileOnce) {
+  EXPECT_EQ(room(), kFiles * 6 * 4096);
+  EXPECT_EQ(gather(kRest, unhurried_), 0U);
+  EXPECT_TRUE(may_find(kFiles));
+  machine_.wait(kRest);
+  EXPECT_EQ(gather(kRest, unhurried_), kFiles);
+  ASSERT_EQ(pieces().size(), 1U);
+  EXPECT_EQ(pieces()[0].layout.data_shards, 4);
+  EXPECT_EQ(pieces()[0].layout.parity_shards(), 2);
+  EXPECT_LE(room(), 2 * kFiles * kBytes);
+  crash_and_mount(Crash::kKill);
+  EXPECT_FALSE(may_find(1));
+}
+
+TEST_F(GatheringUnderAFixedLayout, WaitsForNewFilesAndLeavesRewrittenOnesToRebalance) {
+  machine_.wait(kRest);
+  for (const char* path : {"/0", "/1", "/new", "/newer"}) put(path, dice_.bytes(kBytes));
+  EXPECT_EQ(gather(kRest, unhurried_), kFiles - 2);
+  machine_.wait(kRest);
+  EXPECT_EQ(gather(kRest, unhurried_), 2U);
+  EXPECT_EQ(pieces().size(), 4U);
+  upkeep::rebalance(pool().job_context(), unhurried_);
+  EXPECT_EQ(pieces().size(), 2U);
+}
+
+TEST_F(GatheringUnderAFixedLayout, ComesBackToFilesWhoseNodeWasAway) {
+  set("/", "rt", "0.99");
+  upkeep::apply_queued_policies(pool().job_context(), unhurried_);
+  auto& disk = machine_.disk(info("/0").layouts.at(0).nodes.at(0));
+  disk.condition = Condition::kUnreachable;
+  pool().job_context().monitor.refresh();
+  put("/later", dice_.bytes(kBytes));
+  machine_.wait(kRest);
+  gather(kRest, unhurried_);
+  EXPECT_EQ(info("/0").stored_bytes, 6U * 4096);
+  disk.condition = Condition::kWell;
+  pool().job_context().monitor.refresh();
+  gather(kRest, unhurried_);
+  EXPECT_LT(info("/0").stored_bytes, 2 * kBytes);
 }
 
 TEST(Simulation, ClonesAndGathersFiles) {
