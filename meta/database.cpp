@@ -138,36 +138,46 @@ ReplayTxn::ReplayTxn(Database& database) : ReadTxn(database) {
   database_.start_tallies();
 }
 
+ReplayTxn::~ReplayTxn() {
+  if (reached_) database_.undo();
+}
+
 void ReplayTxn::apply(const SharedCommit& commit) {
+  if (!reached_) {
+    reached_ = empty_commit();
+    query("BEGIN").next();
+  }
   const bool logged = !commit.changes.empty();
-  const std::uint64_t digest = database_.digest_;
-  if (commit.position.sequence != database_.sequence_ + (logged ? 1 : 0) ||
+  const std::uint64_t digest = reached_->digest;
+  if (commit.position.sequence != reached_->position.sequence + (logged ? 1 : 0) ||
       commit.digest != (logged ? chain_digest(digest, commit.changes) : digest)) {
     throw Malformed("its log continues another history than this host's");
   }
-  try {
-    query("BEGIN").next();
-    apply_changes(*connection_, replicated_tables(), commit.changes, &TableSchema::upsert_row);
-    apply_changes(*connection_, replica_tables(), commit.replica_changes);
-    if (logged) {
-      write_row(query(table_of<JournalRow>().insert_row.c_str()),
-                JournalRow{commit.position, commit.digest, commit.bookkeeping, commit.changes});
-    }
-    if (commit.journal_start != 0) {
-      query("DELETE FROM journal WHERE sequence < ?", commit.journal_start).next();
-    }
-    query("COMMIT").next();
-  } catch (const std::exception&) {
-    database_.undo();
-    throw;
+  apply_changes(*connection_, replicated_tables(), commit.changes, &TableSchema::upsert_row);
+  apply_changes(*connection_, replica_tables(), commit.replica_changes);
+  if (logged) {
+    write_row(query(table_of<JournalRow>().insert_row.c_str()),
+              JournalRow{commit.position, commit.digest, commit.bookkeeping, commit.changes});
+  }
+  if (commit.journal_start != 0) {
+    query("DELETE FROM journal WHERE sequence < ?", commit.journal_start).next();
   }
   database_.recorder_.clear();
+  reached_->position = commit.position;
+  reached_->digest = commit.digest;
   // Ids must grow across hosts, because snapshots tell by them what is older.
-  database_.next_id_ = std::max(database_.next_id_, commit.next_id);
+  reached_->next_id = std::max(reached_->next_id, commit.next_id);
+}
+
+void ReplayTxn::commit() {
+  if (!reached_) return;
+  query("COMMIT").next();
+  database_.next_id_ = reached_->next_id;
   database_.reserved_ids_ = 0;
-  database_.current_epoch_ = commit.position.epoch;
-  database_.digest_ = commit.digest;
-  database_.sequence_ = commit.position.sequence;
+  database_.current_epoch_ = reached_->position.epoch;
+  database_.digest_ = reached_->digest;
+  database_.sequence_ = reached_->position.sequence;
+  reached_.reset();
 }
 
 SharedCommit ReplayTxn::empty_commit() const {

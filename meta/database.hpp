@@ -155,12 +155,19 @@ class PeekTxn : public ReadTxn {
 class ReplayTxn : public ReadTxn {
  public:
   explicit ReplayTxn(Database& database);
+  ~ReplayTxn();
 
-  /// Throws Malformed unless the commit follows from the last one. If it throws, it changes
-  /// nothing.
+  /// Throws Malformed unless the commit follows from the last one. After any error the transaction
+  /// is of no further use.
   void apply(const SharedCommit& commit);
+  /// Makes all that was applied take effect together. Without this, none of it does.
+  void commit();
   /// Returns a commit that changes nothing, and so only says how far the database has got.
   [[nodiscard]] SharedCommit empty_commit() const;
+
+ private:
+  /// This says how far the commits have got that were applied and not committed yet.
+  std::optional<SharedCommit> reached_;
 };
 
 /// Keeps the other hosts from writing, if there can be any. It is taken before the database's own
@@ -200,6 +207,8 @@ class WriteTxn : private WritersTurn, public ReadTxn {
   /// Passes over the ids that lost transactions may have used.
   void skip_ids();
 
+  /// An error ends the whole transaction. Frequent statements therefore say OR FAIL, which spares
+  /// SQLite a copy of each page for undoing the statement alone.
   template <typename... Values>
   void change(Sql sql, const Values&... values) {
     begin();

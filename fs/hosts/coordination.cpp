@@ -12,6 +12,7 @@ using namespace std::chrono_literals;
 
 /// A read waits this long for a coordinator that has just gone, which may only be restarting.
 constexpr std::chrono::milliseconds kReadersPatience = 3s;
+constexpr std::chrono::milliseconds kShortestPause = 5ms;
 /// A host that is running may keep these locks for a whole checkpoint or restore.
 constexpr std::chrono::milliseconds kLongJob = 30min;
 
@@ -119,7 +120,7 @@ bool Coordination::rejoin() {
 bool Coordination::retry(meta::Patience patience, std::chrono::milliseconds limit,
                          const std::function<bool()>& attempt) {
   const store::Instant start = environment_.monotonic();
-  for (std::chrono::milliseconds pause = 5ms;; pause = std::min(pause * 5 / 4, kLookEvery)) {
+  for (std::chrono::milliseconds pause = kShortestPause;;) {
     const std::uint64_t news = client_.news();
     const bool overdue = environment_.monotonic() - start >= limit;
     const bool gives_up =
@@ -139,6 +140,7 @@ bool Coordination::retry(meta::Patience patience, std::chrono::milliseconds limi
       if (gives_up) throw;
     }
     client_.await_news(news, pause);
+    pause = client_.news() != news ? kShortestPause : std::min(pause * 5 / 4, kLookEvery);
   }
 }
 
@@ -154,7 +156,7 @@ void Coordination::enter(meta::PoolLock which, meta::Patience patience) {
     locks_.ask_for(which);
     if (try_enter(which)) return true;
     // What is applied while waiting does not take from this host's turn.
-    log_.catch_up();
+    if (locks_.is_next(which)) log_.catch_up();
     return try_enter(which);
   });
   if (entered) return;

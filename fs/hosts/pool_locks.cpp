@@ -7,10 +7,12 @@ namespace {
 
 using meta::PoolLock;
 
-/// Handing a lock on costs the coordinator a flush, so a busy writer keeps the database this long.
-constexpr std::chrono::milliseconds kWritersTurn{25};
-/// A writer that has paused for this long is no longer busy.
-constexpr std::chrono::milliseconds kWritersPause{2};
+/// Handing a lock on costs the coordinator a flush, so a busy writer keeps the database for a turn.
+/// That is twice as long as it had to wait, and so grows only while the others are busy too.
+constexpr std::chrono::milliseconds kShortestTurn{25};
+constexpr std::chrono::milliseconds kLongestTurn{100};
+/// A writer that has paused for this part of its turn is no longer busy.
+constexpr int kPausesPerTurn = 10;
 /// A host that dies with a lock holds up the others, so an idle one keeps none for longer.
 constexpr std::chrono::seconds kKeptIdleFor{1};
 
@@ -18,7 +20,8 @@ constexpr std::chrono::seconds kKeptIdleFor{1};
 
 PoolLocks::Waiting::Waiting(PoolLocks& locks, PoolLock which) : locks_(locks), which_(which) {
   const Lock lock(locks_.mutex_);
-  ++locks_.state_of(which_).waiting;
+  LockState& state = locks_.state_of(which_);
+  if (++state.waiting == 1) state.asked_at = locks_.environment_.monotonic();
 }
 
 PoolLocks::Waiting::~Waiting() {
@@ -34,8 +37,7 @@ bool PoolLocks::holds(const HostList& list, PoolLock which) const {
 bool PoolLocks::has_had_its_turn(const HostList& list, PoolLock which) const {
   const LockState& state = state_of(which);
   if (list.queue(which).size() < 2 || state.used_under != lease_.id()) return false;
-  return which != PoolLock::kDatabase ||
-         environment_.monotonic() - state.first_used >= kWritersTurn;
+  return which != PoolLock::kDatabase || environment_.monotonic() - state.first_used >= state.turn;
 }
 
 bool PoolLocks::try_enter(PoolLock which) {
@@ -50,6 +52,8 @@ bool PoolLocks::try_enter(PoolLock which) {
   if (state.used_under != list->holder(which)) {
     state.used_under = list->holder(which);
     state.first_used = environment_.monotonic();
+    state.turn = std::clamp<store::Instant::duration>(2 * (state.first_used - state.asked_at),
+                                                      kShortestTurn, kLongestTurn);
     ++state.tenure;
   }
   state.resigning = false;
@@ -75,6 +79,11 @@ bool PoolLocks::should_leave(PoolLock which) const {
   const Lock lock(mutex_);
   const std::shared_ptr<const HostList> list = client_.hosts();
   return !holds(*list, which) || list->queue(which).size() > 1 || state_of(which).resigning;
+}
+
+bool PoolLocks::is_next(PoolLock which) const {
+  const std::shared_ptr<const HostList> list = client_.hosts();
+  return list->queue(which).size() > 1 && list->queue(which)[1] == lease_.id();
 }
 
 bool PoolLocks::are_awaited() const {
@@ -116,7 +125,7 @@ bool PoolLocks::is_due(const HostList& list, PoolLock which) const {
   if (has_had_its_turn(list, which)) return true;
   if (state.waiting > 0) return false;
   const auto idle = environment_.monotonic() - state.last_used;
-  if (list.queue(which).size() > 1) return idle >= kWritersPause;
+  if (list.queue(which).size() > 1) return idle >= state.turn / kPausesPerTurn;
   return which == PoolLock::kMaintenance ? state.resigning : idle >= kKeptIdleFor;
 }
 

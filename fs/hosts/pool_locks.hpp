@@ -41,6 +41,8 @@ class PoolLocks {
   [[nodiscard]] std::optional<std::uint64_t> tenure(meta::PoolLock which) const;
   /// Returns whether whoever is inside the lock should leave it soon.
   [[nodiscard]] bool should_leave(meta::PoolLock which) const;
+  /// Returns whether this host is the first of those that wait for the lock.
+  [[nodiscard]] bool is_next(meta::PoolLock which) const;
   /// Returns whether this host holds a lock that another is waiting for.
   [[nodiscard]] bool are_awaited() const;
   /// Returns whether this thread is inside a lock that the host has lost since.
@@ -63,7 +65,9 @@ class PoolLocks {
     int waiting = 0;
     /// The lock has been entered since it was granted, under this lease.
     std::optional<LeaseId> used_under;
+    store::Instant asked_at;
     store::Instant first_used;
+    store::Instant::duration turn{};
     store::Instant last_used;
     std::uint64_t tenure = 0;
     bool resigning = false;

@@ -53,40 +53,35 @@ void SharedLog::catch_up() {
 
 void SharedLog::apply(const std::vector<LogEntry>& entries, bool while_fenced) {
   meta::ReplayTxn txn(database_);
-  const auto tell_listener = [&] {
-    if (listener_ != nullptr) listener_->applied(txn, std::exchange(effects_, {}), while_fenced);
-    applied_ = last_entry_;
-  };
+  // The other effects do no harm if the commits fail, and are applied again later.
+  auto stored_before = effects_.stored_bytes;
+  std::int64_t last = last_entry_;
   try {
     for (const LogEntry& entry : entries) {
-      if (entry.number == last_entry_ + 1) apply(txn, entry);
+      if (entry.number != last + 1) continue;
+      const meta::SharedCommit commit = client_.envelope().open(client_.log_id(), entry);
+      meta::add_effects(txn, commit.changes, effects_);
+      txn.apply(commit);
+      last = entry.number;
+      // This host's own unmount, if that was in doubt, is no news to it.
+      if (doubt_ && entry == doubt_->entry) effects_.ended_mounts.erase(lease_.self().mount);
     }
-  } catch (const meta::Malformed& error) {
-    tell_listener();
-    client_.lose(error.what());
-  } catch (const std::exception&) {
-    tell_listener();
+    txn.commit();
+  } catch (const std::exception& error) {
+    effects_.stored_bytes = std::move(stored_before);
+    if (dynamic_cast<const meta::Malformed*>(&error) != nullptr) client_.lose(error.what());
     throw;
   }
-  tell_listener();
+  if (doubt_ && last > last_entry_) settle_doubt(entries);
+  last_entry_ = last;
+  if (listener_ != nullptr) listener_->applied(txn, std::exchange(effects_, {}), while_fenced);
+  applied_ = last;
 }
 
-void SharedLog::apply(meta::ReplayTxn& txn, const LogEntry& entry) {
-  const meta::SharedCommit commit = client_.envelope().open(client_.log_id(), entry);
-  // The other effects do no harm if the commit fails, and is applied again later.
-  const auto stored_before = effects_.stored_bytes;
-  try {
-    meta::add_effects(txn, commit.changes, effects_);
-    txn.apply(commit);
-  } catch (const std::exception&) {
-    effects_.stored_bytes = stored_before;
-    throw;
-  }
-  last_entry_ = entry.number;
-  if (!doubt_) return;
+/// The entries have been applied, and one of them has the number of the commit that is in doubt.
+void SharedLog::settle_doubt(const std::vector<LogEntry>& entries) {
   using Fate = meta::CommitInDoubt::Fate;
-  *doubt_->fate = entry == doubt_->entry ? Fate::kCommitted : Fate::kUndone;
-  if (entry == doubt_->entry) effects_.ended_mounts.erase(lease_.self().mount);
+  *doubt_->fate = std::ranges::count(entries, doubt_->entry) > 0 ? Fate::kCommitted : Fate::kUndone;
   doubt_.reset();
   has_doubt_ = false;
 }

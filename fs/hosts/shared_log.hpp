@@ -53,7 +53,7 @@ class SharedLog {
   };
 
   void apply(const std::vector<LogEntry>& entries, bool while_fenced);
-  void apply(meta::ReplayTxn& txn, const LogEntry& entry);
+  void settle_doubt(const std::vector<LogEntry>& entries);
   void send(const LogEntry& entry);
   [[noreturn]] void doubt(const LogEntry& entry, const std::string& why);
 

@@ -5,6 +5,7 @@
 #include "meta/schema.hpp"
 #include "meta/sql/packing.hpp"
 #include "meta/sql/page_checksums.hpp"
+#include "meta/tables.hpp"
 #include "tests/meta/support.hpp"
 
 namespace drex::meta {
@@ -58,6 +59,34 @@ class Metadata : public DatabaseTest {
     }
   }
 };
+
+TEST_F(Metadata, ReplayedCommitsTakeEffectTogetherOrNotAtAll) {
+  add_name(database_, "first");
+  add_name(database_, "second");
+  std::vector<SharedCommit> commits;
+  {
+    ReadTxn txn(database_);
+    for (const JournalRow& row : txn.select<JournalRow>("WHERE sequence > 0").all()) {
+      commits.push_back({row.position, row.digest, row.bookkeeping, row.changes});
+    }
+  }
+  Database follower(path("follower.db"), new_epoch());
+  {
+    ReplayTxn txn(follower);
+    txn.apply(commits.at(0));
+    EXPECT_THROW(txn.apply(commits.at(0)), Malformed);
+  }
+  EXPECT_EQ(follower.sequence(), 0);
+  EXPECT_EQ(names_in(follower), std::vector<std::string>());
+  {
+    ReplayTxn txn(follower);
+    for (const SharedCommit& commit : commits) txn.apply(commit);
+    EXPECT_EQ(follower.sequence(), 0);
+    txn.commit();
+  }
+  EXPECT_EQ(follower.sequence(), database_.sequence());
+  EXPECT_EQ(names_in(follower), (std::vector<std::string>{"first", "second"}));
+}
 
 TEST_F(Metadata, CheckpointAndLogRestoreAnyBytesInNames) {
   const std::vector<std::string> names = {"1", "in the checkpoint", "1.0",

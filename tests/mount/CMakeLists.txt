@@ -6,7 +6,7 @@ drex_test(mount_test SOURCES ${sources}
                  RemoteLimits Shipping Releases Extract Boot NodeCommands Usage Remount Reload
                  Writes PageCache Syncs Postgres Disks Problems StateDirFaults Checking Trash Users
                  Smart Alerts Page Import ImportAdvice ImportArray KnownDamage SnapshotUse SnapshotCare Compression Deciding Advice GlobAdvice
-                 Clones Tiers TierAdvice WrongClock Histories HistoryAdvice Hosts HostFaults HostHistory)
+                 Clones Tiers TierAdvice WrongClock Histories HistoryAdvice Hosts HostFaults WrongCoordinator HostHistory)
 target_compile_definitions(mount_test PRIVATE
   DREX_PROGRAM="$<TARGET_FILE:drexfs>" DREX_BUILD="${PROJECT_BINARY_DIR}" DREX_SOURCES="${PROJECT_SOURCE_DIR}")
 add_dependencies(mount_test drexfs)

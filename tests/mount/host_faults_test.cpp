@@ -95,7 +95,10 @@ TEST_F(HostFaults, ACoordinatorFromAnOldBackupIsRefusedAndRebuilt) {
     std::ignore = run("drexfs umount " + mount);
     EXPECT_NE(run("mountpoint " + mount).code, 0);
   }
-  EXPECT_EQ(follow(problem, "recover").code, 0);
+  const Ran asked = follow(problem, "recover");
+  EXPECT_EQ(asked.code, 1);
+  EXPECT_THAT(asked.errors, HasSubstr("first unmount the pool on two"));
+  EXPECT_EQ(follow({{"remedy", asked.errors}}, "recover").code, 0);
   EXPECT_EQ(follow(problem, "mount").code, 0);
   mount_host("two");
   sh("diff -r expected two");
@@ -168,23 +171,40 @@ TEST_F(HostFaults, AFileThatOnlyOneHostKnowsOutlivesTheCoordinator) {
   expect_well();
 }
 
-TEST_F(HostFaults, AnEmptyCoordinatorDoesNotTakeThePoolFromAMountedHost) {
+class WrongCoordinator : public HostFaults {
+ protected:
+  /// Points the second host to the server in `other`, while the first has the pool mounted.
+  void expect_refusal() {
+    const std::string server = DREX_SOURCES "/tests/servers/postgres-server other ";
+    sh("drexfs umount two; echo closed | tee expected/closed >mnt/closed; " + server + "start");
+    sh(fmt::format(
+        R"sh({{ echo "coordinator: '$({}url)'"; grep -v ^coordinator: nodes.yaml; }} >two.yaml)sh",
+        server));
+    const std::string refusal = "first unmount the pool on one";
+    expect_failure("drexfs mount two --config two.yaml", 1, refusal);
+    sh("cp two.yaml three.yaml; mkdir three");
+    expect_failure("drexfs recover --config three.yaml", 1, refusal);
+    expect_failure("drexfs mount three --config three.yaml", 1, refusal);
+    sh(server + "crash; cp nodes.yaml two.yaml");
+    mount_host("two");
+    sh("diff -r expected two");
+    expect_well();
+  }
+};
+
+TEST_F(WrongCoordinator, AnEmptyOneDoesNotTakeThePoolFromAMountedHost) {
   start_both();
   fill();
-  const std::string server = DREX_SOURCES "/tests/servers/postgres-server other ";
-  sh("drexfs umount two; echo closed | tee expected/closed >mnt/closed; " + server + "start");
-  sh(fmt::format(
-      R"sh({{ echo "coordinator: '$({}url)'"; grep -v ^coordinator: nodes.yaml; }} >two.yaml)sh",
-      server));
-  const std::string refusal = "first unmount the pool on one";
-  expect_failure("drexfs mount two --config two.yaml", 1, refusal);
-  sh("cp two.yaml three.yaml; mkdir three");
-  expect_failure("drexfs recover --config three.yaml", 1, refusal);
-  expect_failure("drexfs mount three --config three.yaml", 1, refusal);
-  sh(server + "crash; cp nodes.yaml two.yaml");
-  mount_host("two");
-  sh("diff -r expected two");
-  expect_well();
+  expect_refusal();
+}
+
+TEST_F(WrongCoordinator, NorDoesAnOldCopyOfTheRightOne) {
+  start_both("", "4s");
+  postgres("stop");
+  sh("cp -a pg other");
+  postgres("start");
+  fill();
+  expect_refusal();
 }
 
 TEST_F(HostFaults, ADiskThatAnotherHostHasReplacedStaysOut) {

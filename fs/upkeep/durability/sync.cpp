@@ -4,6 +4,7 @@
 
 #include "fs/log.hpp"
 #include "fs/store/placement/health.hpp"
+#include "fs/upkeep/durability/sftp_shards.hpp"
 #include "fs/upkeep/reclaim/garbage.hpp"
 #include "meta/history/log.hpp"
 #include "meta/hosts/mounts.hpp"
@@ -80,24 +81,10 @@ Sync::Sync(meta::Database& database, store::ReadContext& reading, const store::S
     inherited_ = last_commits(txn);
     suspect_all(txn);
   }
-  if (!reading_.config.read_only()) distrust_remote_shards();
-}
-
-// The last mount may have ended between a failed sync and its record. Reading a shard past the
-// cache shows that, but no request gets past the cache of an SFTP server.
-void Sync::distrust_remote_shards() {
-  const auto node_set = reading_.nodes.node_set();
+  if (reading_.config.read_only()) return;
   meta::WriteTxn txn(database_);
   for (const auto& [file, last] : inherited_) {
-    const meta::UnsyncedCommits unsynced_commits = meta::find_unsynced(txn, file).value();
-    for (const meta::Piece& piece : unsynced_commits.pieces) {
-      for (int shard = 0; shard < piece.layout.shards(); ++shard) {
-        const store::Node* node = node_set->find(piece.layout.nodes[shard]);
-        if (node != nullptr && node->entry.kind == backends::BackendKind::kSftp) {
-          meta::add_damage(txn, piece.id, shard);
-        }
-      }
-    }
+    distrust_sftp_shards(txn, *reading_.nodes.node_set(), file);
   }
   txn.commit_quietly();
 }
@@ -367,13 +354,19 @@ void Sync::rewrite_from_cache(const meta::Piece& piece, store::Verdicts& verdict
   std::erase_if(damaged, [&](int shard) {
     return shard == meta::kUnreadable || verdicts[shard] == store::Verdict::kUnknown;
   });
-  if (damaged.empty() || !rebuilder_.is_readable(piece)) return;
+  // If this fails, check_piece() tries again and judges what is left.
+  if (!damaged.empty() && rebuilder_.is_readable(piece)) try_rebuild(piece, damaged, verdicts);
+}
+
+/// Marks the shards that were written as good. Returns false if the piece could not be read.
+bool Sync::try_rebuild(const meta::Piece& piece, std::span<const int> shards,
+                       store::Verdicts& verdicts) {
   try {
-    for (const int shard : rebuilder_.rebuild(piece, damaged)) {
+    for (const int shard : rebuilder_.rebuild(piece, shards))
       verdicts[shard] = store::Verdict::kGood;
-    }
+    return true;
   } catch (const Error&) {
-    // check_piece() tries again, and judges what is left.
+    return false;
   }
 }
 
@@ -395,14 +388,8 @@ Sync::CommitState Sync::check_piece(const meta::Piece& piece, store::Verdicts ve
 
   if (const std::vector<int> bad = shards_with(verdicts, Verdict::kBad); !bad.empty()) {
     if (!rebuilder_.is_readable(piece)) return torn ? CommitState::kLost : CommitState::kWaiting;
-    if (reading_.config.read_only()) return CommitState::kWaiting;
-    try {
-      for (const int shard : rebuilder_.rebuild(piece, bad)) {
-        verdicts[shard] = Verdict::kGood;
-      }
-    } catch (const Error&) {
+    if (reading_.config.read_only() || !try_rebuild(piece, bad, verdicts))
       return CommitState::kWaiting;
-    }
   }
   if (count(verdicts, Verdict::kGood) < piece.layout.data_shards) return CommitState::kWaiting;
   // Repair rebuilds the shards that could not be synced, once their nodes are back or given up.

@@ -75,9 +75,10 @@ class Sync final : public vfs::Durability {
   [[nodiscard]] std::vector<CommitState> check_durability(
       std::span<const meta::UnsyncedCommits> files);
   void rewrite_from_cache(const meta::Piece& piece, store::Verdicts& verdicts);
+  bool try_rebuild(const meta::Piece& piece, std::span<const int> shards,
+                   store::Verdicts& verdicts);
   [[nodiscard]] CommitState check_piece(const meta::Piece& piece, store::Verdicts verdicts);
   [[nodiscard]] std::vector<store::Verdicts> sync_pieces(std::span<const meta::Piece> pieces);
-  void distrust_remote_shards();
   void forget_shipped(meta::ReadTxn& txn);
   [[nodiscard]] bool is_safe(meta::ReadTxn& txn, meta::InodeId file, CommitState state);
   [[nodiscard]] bool is_suspect(const meta::Piece& piece);

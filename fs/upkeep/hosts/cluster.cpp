@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "fs/log.hpp"
+#include "fs/upkeep/durability/sftp_shards.hpp"
 #include "fs/vfs/files/open_file.hpp"
 #include "fs/vfs/tree/deletion.hpp"
 #include "meta/hosts/mounts.hpp"
@@ -14,6 +15,7 @@ namespace {
 
 /// A host that has missed fewer commits than this catches up from the coordinator's log.
 constexpr std::int64_t kEntriesKept = 200'000;
+constexpr std::int64_t kCommitsOfBusyHosts = 16;
 constexpr std::chrono::seconds kTidyEvery{5};
 constexpr std::chrono::minutes kRecheckNodesEvery{1};
 
@@ -32,23 +34,6 @@ std::map<std::string, std::string> pool_wide_settings(const config::Config& conf
           {"trash", config.trash ? fmt::to_string(config.trash->count()) : "off"},
           {"snapshots", snapshots},
           {"snapshot_dir", config.snapshot_dir}};
-}
-
-/// The host may have died between a failed sync and its record, and no request gets past the cache
-/// of an SFTP server to show that.
-void distrust_sftp_shards(meta::WriteTxn& txn, const store::NodeSet& node_set,
-                          meta::MountId mount) {
-  for (const meta::InodeId file : meta::files_left_unsynced_by(txn, mount)) {
-    const meta::UnsyncedCommits commits = meta::find_unsynced(txn, file).value();
-    for (const meta::Piece& piece : commits.pieces) {
-      for (int shard = 0; shard < piece.layout.shards(); ++shard) {
-        const store::Node* node = node_set.find(piece.layout.nodes[shard]);
-        if (node != nullptr && node->entry.kind == backends::BackendKind::kSftp) {
-          meta::add_damage(txn, piece.id, shard);
-        }
-      }
-    }
-  }
 }
 
 }  // namespace
@@ -156,6 +141,7 @@ void Cluster::follow() {
 
 void Cluster::follow_until_stopped() {
   hosts::CoordinatorClient& client = coordination_.client();
+  std::int64_t applied = coordination_.log().applied();
   for (std::string last_failure; !stopping_;) {
     const std::uint64_t news = client.news();
     try {
@@ -167,7 +153,13 @@ void Cluster::follow_until_stopped() {
       }
     }
     tend_alarm_.ring_within(hosts::Coordination::kLookEvery / 4);
-    if (!stopping_) client.await_news(news, hosts::Coordination::kLookEvery);
+    // Busy hosts make news at each change of turns. Their commits cost less in larger batches.
+    const std::int64_t before = std::exchange(applied, coordination_.log().applied());
+    if (applied - before >= kCommitsOfBusyHosts) {
+      std::this_thread::sleep_for(hosts::Coordination::kLookEvery);
+    } else if (!stopping_) {
+      client.await_news(news, hosts::Coordination::kLookEvery);
+    }
   }
 }
 
@@ -239,7 +231,10 @@ void Cluster::record_fenced_mounts() {
   for (meta::MountRecord& mount : misrecorded(txn)) {
     mount.fenced = !mount.fenced;
     meta::put_mount(txn, mount);
-    if (mount.fenced) distrust_sftp_shards(txn, *context_.nodes.node_set(), mount.id);
+    if (!mount.fenced) continue;
+    for (const meta::InodeId file : meta::files_left_unsynced_by(txn, mount.id)) {
+      distrust_sftp_shards(txn, *context_.nodes.node_set(), file);
+    }
   }
   txn.commit();
   maintenance_.wake_jobs();

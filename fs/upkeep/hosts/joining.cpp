@@ -27,20 +27,22 @@ std::vector<std::string> mounted_elsewhere(meta::Database& database, std::uint64
   return names;
 }
 
-/// A coordinator that holds no pool may just be the wrong one, and knows nothing of the hosts that
-/// use the right one. Starting it would take the pool from them.
-void expect_no_mount_elsewhere(const config::Config& config, const store::Environment& environment,
-                               meta::Database& database) {
-  const auto others = mounted_elsewhere(database, describe_self(config, environment).host);
-  if (others.empty()) return;
+/// A coordinator that is empty or old may just be the wrong one, and knows nothing of the hosts
+/// that use the right one. Starting it over would take the pool from them.
+void expect_right_coordinator(const config::Config& config, Rendezvous& rendezvous,
+                              meta::Database& database) {
+  const auto others =
+      mounted_elsewhere(database, describe_self(config, rendezvous.environment()).host);
+  if (others.empty() || !rendezvous.lacks_synced_changes(database)) return;
   meta::ReadTxn txn(database);
-  throw Error(EBUSY,
-              fmt::format("the coordinator {0} does not hold the pool, which was last seen mounted "
-                          "through a coordinator on {1}. If that is another one, correct "
-                          "`coordinator` in {2}. To start a new one, first unmount the pool on "
-                          "{1}, and then run `drexfs recover --config {2} --history {3}`",
-                          config::shown_coordinator(config.coordinator), fmt::join(others, ", "),
-                          config.file, meta::history_id(meta::last_shipped(txn))));
+  throw Error(
+      EBUSY,
+      fmt::format("the coordinator {0} does not hold the pool as it is now, and that was last "
+                  "seen mounted through a coordinator on {1}. If that is another one, correct "
+                  "`coordinator` in {2}. To start this one anew, first unmount the pool on "
+                  "{1}, and then run `drexfs recover --config {2} --history {3}`",
+                  config::shown_coordinator(config.coordinator), fmt::join(others, ", "),
+                  config.file, meta::history_id(meta::last_shipped(txn))));
 }
 
 /// Records that the last mount from this state_dir has ended. Returns whether that was not known.
@@ -132,8 +134,7 @@ JoinedPool open_with_others(const config::Config& config, const store::Environme
     throw Error(EROFS, "the coordinator does not hold this pool yet; mount it for writing first");
   }
   const auto on_found = [&](meta::Database& database) {
-    if (to_follow) join(database, *to_follow);
-    if (rendezvous.holds_no_pool()) expect_no_mount_elsewhere(config, environment, database);
+    to_follow ? join(database, *to_follow) : expect_right_coordinator(config, rendezvous, database);
   };
   store::Opening opening =
       store::open_pool(config, environment, state_dir, read_only, wakeups, on_found);
@@ -175,13 +176,12 @@ void expect_no_running_host(Rendezvous& rendezvous) {
   }
 }
 
-void expect_right_coordinator(const config::Config& config, const Rendezvous& rendezvous) {
-  if (!rendezvous.holds_no_pool()) return;
+void expect_right_coordinator(const config::Config& config, Rendezvous& rendezvous) {
   const store::StateDir state_dir(config.state_dir);
   if (!std::filesystem::exists(state_dir.database())) return;
-  const store::Environment& environment = rendezvous.environment();
-  expect_no_mount_elsewhere(config, environment,
-                            *store::open_in_new_epoch(state_dir.database(), environment));
+  expect_right_coordinator(
+      config, rendezvous,
+      *store::open_in_new_epoch(state_dir.database(), rendezvous.environment()));
 }
 
 void fence_all_mounts(meta::Database& database) {

@@ -27,8 +27,8 @@ struct JoinedPool {
 };
 
 /// Works as store::open_pool() does. With a coordinator it joins the other hosts, after setting up
-/// the coordinator or the state_dir from the other if need be. Without one, or with one that holds
-/// no pool, it refuses a pool that other hosts have mounted through one.
+/// the coordinator or the state_dir from the other if need be. Without one, or with one that is
+/// empty or old, it refuses a pool that other hosts have mounted through one.
 [[nodiscard]] JoinedPool join_pool(const config::Config& config,
                                    const store::Environment& environment,
                                    const store::StateDir& state_dir, bool read_only,

@@ -206,18 +206,36 @@ void Rendezvous::replay(meta::Database& database, const hosts::Attachment& from)
     meta::ReplayTxn txn(database);
     for (const hosts::LogEntry& entry : news.entries)
       txn.apply(from.envelope.open(from.log_id, entry));
+    txn.commit();
     after = news.entries.back().number;
+  }
+}
+
+/// Returns nothing if there was no log that could be read, or it has been started over since.
+std::optional<meta::Position> Rendezvous::end_of_log() {
+  if (!list_) return std::nullopt;
+  try {
+    return position_after(ask([](auto& coordinator) { return coordinator.look({}); }).last_entry -
+                          1);
+  } catch (const meta::Malformed&) {
+    return std::nullopt;
   }
 }
 
 bool Rendezvous::ends_with(meta::Database& database) {
   look();
   const meta::Position last = meta::ReplayTxn(database).empty_commit().position;
-  try {
-    return list_ && position_after(overview_.last_entry - 1) == last;
-  } catch (const meta::Malformed&) {
-    return false;
+  return end_of_log() == last;
+}
+
+bool Rendezvous::lacks_synced_changes(meta::Database& database) {
+  meta::Sequence synced = 0;
+  {
+    meta::ReadTxn txn(database);
+    synced = meta::last_shipped(txn).sequence;
   }
+  const std::optional<meta::Position> end = end_of_log();
+  return !end || end->sequence < synced;
 }
 
 std::optional<std::string> Rendezvous::find_running_host() {

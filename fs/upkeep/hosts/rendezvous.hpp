@@ -25,7 +25,9 @@ class Rendezvous {
   [[nodiscard]] const store::Environment& environment() const { return environment_; }
   /// Returns whether the coordinator holds a pool that the config's key cannot open.
   [[nodiscard]] bool is_unreadable() const { return !overview_.pool.empty() && !list_; }
-  [[nodiscard]] bool holds_no_pool() const { return overview_.pool.empty(); }
+  /// Returns whether the coordinator lacks changes that this database has sent to the nodes. No
+  /// crash leads to that, so it is empty, damaged, a backup, or not the one that the pool uses.
+  [[nodiscard]] bool lacks_synced_changes(meta::Database& database);
   /// Returns whether prepare_to_follow() has built the state_dir's database from the nodes.
   [[nodiscard]] bool has_rebuilt() const { return rebuilt_; }
   /// Returns whether it did so because the chosen history is the coordinator's, and not the
@@ -58,6 +60,7 @@ class Rendezvous {
   [[nodiscard]] hosts::Attachment attachment_at(hosts::LogEntry entry) const;
   [[nodiscard]] std::optional<hosts::LogEntry> entry_at(const meta::Position& position);
   [[nodiscard]] meta::Position position_after(std::int64_t entries);
+  [[nodiscard]] std::optional<meta::Position> end_of_log();
   [[nodiscard]] std::optional<Replica> examine(const std::string& path) const;
   [[nodiscard]] std::optional<hosts::LogEntry> build_from_nodes(const store::StateDir& state_dir,
                                                                 const std::optional<Replica>& old);

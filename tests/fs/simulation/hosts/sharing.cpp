@@ -174,9 +174,8 @@ class Sharing {
       SiteHost& host = some_host();
       site_.note("{} recovers", host.name);
       must(host, [&] {
-        // An empty coordinator cannot tell that the other hosts are gone. Naming a history says so.
-        const std::string history =
-            loss == 2 ? upkeep::list_histories(host.config, host.environment).current : "";
+        // Such a coordinator cannot tell that the other hosts are gone. Naming a history says so.
+        const std::string history = upkeep::list_histories(host.config, host.environment).current;
         upkeep::recover_with_coordinator(host.config, host.environment, history);
       });
     }
