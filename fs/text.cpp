@@ -119,4 +119,8 @@ std::string in_quotes(std::string_view text) {
   return quoted + (text.size() > PATH_MAX ? "...\"" : "\"");
 }
 
+std::string counted(std::int64_t count, const std::string& noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
 }  // namespace drex

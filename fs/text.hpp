@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <string>
 #include <string_view>
 
@@ -24,5 +25,8 @@ namespace drex {
 
 /// Puts `text` in quotes for a message, and cuts it short if it is longer than any path.
 [[nodiscard]] std::string in_quotes(std::string_view text);
+
+/// Gives "1 file" or "2 files".
+[[nodiscard]] std::string counted(std::int64_t count, const std::string& noun);
 
 }  // namespace drex

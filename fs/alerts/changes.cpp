@@ -50,10 +50,9 @@ Event scrub_event(const meta::LastScrub& scrub) {
                                                             : problems::Severity::kWarning,
       .message = fmt::format(
           "A scrub has checked {}. It found {} and repaired {}, could not reach {}, and found {}.",
-          config::format_size(scrub.bytes_checked),
-          problems::counted(scrub.shards_damaged, "damaged shard"), scrub.shards_repaired,
-          problems::counted(scrub.shards_unchecked, "shard"),
-          problems::counted(scrub.files_lost, "unreadable file"))};
+          config::format_size(scrub.bytes_checked), counted(scrub.shards_damaged, "damaged shard"),
+          scrub.shards_repaired, counted(scrub.shards_unchecked, "shard"),
+          counted(scrub.files_lost, "unreadable file"))};
 }
 
 }  // namespace

@@ -13,7 +13,6 @@
 namespace drex::cli {
 
 using control::Json;
-using problems::counted;
 using problems::shell_word;
 
 enum class Tone { kPlain, kGood, kWarning, kBad, kHeading };

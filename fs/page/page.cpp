@@ -12,7 +12,6 @@ namespace drex::page {
 namespace {
 
 using config::format_size;
-using problems::counted;
 
 constexpr std::size_t kSnapshotsShown = 8;
 

@@ -8,10 +8,6 @@
 
 namespace drex::problems {
 
-std::string counted(std::int64_t count, const std::string& noun) {
-  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
-}
-
 std::string listed(const std::vector<std::string>& names) {
   constexpr std::size_t kMostNames = 6;
   if (names.size() <= 1) return names.empty() ? "" : names.front();

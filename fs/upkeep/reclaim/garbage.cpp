@@ -4,6 +4,7 @@
 
 #include "fs/log.hpp"
 #include "fs/store/io/fan_out.hpp"
+#include "fs/text.hpp"
 #include "meta/hosts/mounts.hpp"
 #include "meta/queries/pieces.hpp"
 
@@ -201,7 +202,8 @@ bool GarbageCollector::sweep_folder(const store::Node& node, int folder) {
                    audience_for_removal(*nodes_.node_set(), &node));
   if (replicator_.cleared_for_removal({&node}).empty()) return false;
   database_.catch_up();
-  log::info("removing {} shards that no file needs from node {}", orphans.size(), node.name());
+  log::info("removing {} that no file needs from node {}", counted(std::ssize(orphans), "shard"),
+            node.name());
   return change(removal(node, std::move(orphans)));
 }
 

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "fs/log.hpp"
+#include "fs/text.hpp"
 #include "fs/upkeep/repair/repair_file.hpp"
 #include "meta/queries/pieces.hpp"
 #include "meta/queries/profiles.hpp"
@@ -64,7 +65,8 @@ std::vector<Case> find_cases(JobContext& context, const store::NodeFilter& stays
 void move_in_bulk(JobContext& context, meta::ProfileId profile, const store::NodeFilter& stays,
                   const std::set<meta::InodeId>& left, const ProgressFn& on_progress,
                   const std::function<void(meta::InodeId, bool)>& visit) {
-  constexpr std::size_t kMostWaiting = 1024;
+  // Hundreds of small files may share one piece.
+  constexpr std::size_t kMostWaiting = 16384;
   BulkMove bulk(context);
   std::vector<std::pair<meta::InodeId, bool>> waiting;
   const auto catch_up = [&] {
@@ -113,7 +115,7 @@ RepairReport repair(JobContext& context, OfflineGrace grace, const ProgressFn& o
   }
   const store::NodeFilter stays = staying_nodes(context, grace);
   std::vector<Case> cases = find_cases(context, stays);
-  JobProgress start{"repair"};
+  JobProgress start{kRepairJob};
   for (const Case& found : cases) start.files_total += found.files;
   Jobs::Running job(context.jobs, start);
   const ProgressFn counting = job.counting(on_progress);
@@ -166,9 +168,9 @@ RepairReport repair(JobContext& context, OfflineGrace grace, const ProgressFn& o
   }
 
   report.files_left = static_cast<std::int64_t>(left.size());
-  if (report.files_repaired > 0) log::info("repaired {} files", report.files_repaired);
+  if (report.files_repaired > 0) log::info("repaired {}", counted(report.files_repaired, "file"));
   if (!left.empty()) {
-    log::warn("{} files could not be repaired, and are kept; {}: {}", left.size(),
+    log::warn("could not repair {}, and deleted none; {}: {}", counted(report.files_left, "file"),
               report.problems.front().path, report.problems.front().why);
   }
   return report;

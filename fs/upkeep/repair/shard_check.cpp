@@ -2,6 +2,7 @@
 
 #include "fs/log.hpp"
 #include "fs/store/io/verify.hpp"
+#include "fs/text.hpp"
 #include "meta/queries/pieces.hpp"
 #include "meta/queries/work_queues.hpp"
 
@@ -73,7 +74,7 @@ bool check_node(JobContext& context, const store::Node& node,
     }
   }
   if (missing > 0)
-    log::warn("node {} lacks {} shards, which will be rebuilt", node.name(), missing);
+    log::warn("node {} lacks {}, which will be rebuilt", node.name(), counted(missing, "shard"));
   return true;
 }
 

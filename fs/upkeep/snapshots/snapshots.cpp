@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "fs/log.hpp"
+#include "fs/text.hpp"
 #include "fs/upkeep/durability/unsafe_files.hpp"
 #include "fs/upkeep/snapshots/retention.hpp"
 #include "fs/vfs/files/dirty_files.hpp"
@@ -152,7 +153,8 @@ RestoreReport Snapshots::restore(const std::string& name, const std::vector<std:
                             "the pool as it was before",
                             error.what(), in_quotes(report.present.name)));
   }
-  log::info("restored {} files from the snapshot {}", report.counts.files_restored, name);
+  log::info("restored {} from the snapshot {}", counted(report.counts.files_restored, "file"),
+            name);
   return report;
 }
 

@@ -5,6 +5,7 @@
 #include "fs/config/values.hpp"
 #include "fs/log.hpp"
 #include "fs/store/tiers/usage.hpp"
+#include "fs/text.hpp"
 #include "fs/upkeep/gather/gather.hpp"
 #include "fs/upkeep/reclaim/compaction.hpp"
 #include "fs/upkeep/reclaim/sweep.hpp"
@@ -106,8 +107,9 @@ OffloadReport wake_main_nodes(JobContext& context, const ProgressFn& on_progress
     meta::set_setting(txn, meta::Setting::kLandedSince, more ? last_look : 0);
     txn.commit_quietly();
   } else {
-    log::warn("{} files could not move to the main nodes, and stay on the fast nodes; {}: {}",
-              report.files_left, report.problems.front().path, report.problems.front().why);
+    log::warn("{} could not move from the fast nodes to the main nodes; {}: {}",
+              counted(report.files_left, "file"), report.problems.front().path,
+              report.problems.front().why);
   }
   count_settled_bytes(context);
   log::info("moved {} to the main nodes", config::format_size(report.bytes_moved));
