@@ -67,7 +67,8 @@ void check_unreadable_files(const Facts& facts, Problems& problems) {
          fmt::format("{} cannot be read without more of these nodes: {}.", counted(waiting, "file"),
                      listed({awaited.begin(), awaited.end()})),
          fmt::format("Bring those nodes back. {} lists the files; only if the disks are gone for "
-                     "good, overwrite them from a backup or delete them.{}",
+                     "good, overwrite them from a backup, or copy out what can still be read and "
+                     "delete them.{}",
                      risk, snapshots_to_delete_for_losses(facts, waiting_copies))});
   }
 }

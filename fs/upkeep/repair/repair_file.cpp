@@ -56,9 +56,17 @@ class FileRepair {
 
   void move_shards_to_meet_target() { move_shards(Aim::kTarget); }
 
-  /// This is skipped after a failure, because it would have to read the same pieces.
+  /// After a failure this would only read the same bytes again, unless the file has no use for some
+  /// of them. A gathered file may well be whole although its piece is not.
   void reencode_to_meet_target() {
-    if (!failure_) attempt([&] { reencode(Aim::kTarget); });
+    if (!failure_ || uses_part_of_a_damaged_piece()) attempt([&] { reencode(Aim::kTarget); });
+  }
+
+  [[nodiscard]] bool uses_part_of_a_damaged_piece() const {
+    meta::ReadTxn txn(context_.database);
+    return std::ranges::any_of(meta::damaged_pieces_of(txn, file_), [&](const meta::Piece& piece) {
+      return meta::live_bytes_of(txn, file_, piece.id) < piece.bytes;
+    });
   }
 
   void move_shards_for_any_gain() { move_shards(Aim::kAnyGain); }

@@ -13,8 +13,8 @@ namespace drex::simulation {
 namespace {
 
 constexpr int kSteps = 40;
-constexpr std::array kSchedulers = {"drex-sc", "drex-sc", "drex-lb", "greedy-min-storage",
-                                    "greedy-least-used"};
+constexpr std::array kSchedulers = {"drex-sc",           "drex-sc", "drex-lb", "greedy-min-storage",
+                                    "greedy-least-used", "ec-2-3"};
 
 class Run {
  public:

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include "fs/upkeep/check/check.hpp"
-#include "fs/upkeep/policy/policy_queue.hpp"
 #include "fs/upkeep/policy/rebalance.hpp"
 #include "fs/upkeep/reclaim/compaction.hpp"
 #include "fs/vfs/file_info.hpp"
@@ -174,9 +173,30 @@ TEST_F(GatheringUnderAFixedLayout, WaitsForNewFilesAndLeavesRewrittenOnesToRebal
   EXPECT_EQ(pieces().size(), 2U);
 }
 
+TEST_F(GatheringUnderAFixedLayout, RepairSavesTheFilesWhoseOwnBlocksAreWhole) {
+  gather({}, unhurried_);
+  const std::string piece = fmt::format("{:016x}", static_cast<std::int64_t>(pieces().at(0).id));
+  // The first data shard and both parity shards rot, so a quarter of the piece is lost.
+  for (const std::string& disk : machine_.disk_names()) {
+    for (auto& [path, object] : machine_.disk(disk).objects) {
+      const auto is_shard = [&, &path = path](const char* n) { return path.ends_with(piece + n); };
+      if (is_shard(".0") || is_shard(".4") || is_shard(".5")) object.bytes.at(1000) ^= 1;
+    }
+  }
+  EXPECT_THROW(std::ignore = read("/0"), Error);
+  const std::int64_t left = pool().repair_now(unhurried_).files_left;
+  std::int64_t lost = 0;
+  for (std::size_t i = 0; i < kFiles; ++i) {
+    if (info(name(i)).assessment.health == store::Health::kHealthy) continue;
+    EXPECT_THROW(std::ignore = read(name(i)), Error) << i;
+    remove_file(fs(), name(i));
+    ++lost;
+  }
+  EXPECT_EQ(left, lost);
+  EXPECT_NEAR(static_cast<double>(lost), kFiles / 4.0, 1);
+}
+
 TEST_F(GatheringUnderAFixedLayout, ComesBackToFilesWhoseNodeWasAway) {
-  set("/", "rt", "0.99");
-  upkeep::apply_queued_policies(pool().job_context(), unhurried_);
   auto& disk = machine_.disk(info("/0").layouts.at(0).nodes.at(0));
   disk.condition = Condition::kUnreachable;
   pool().job_context().monitor.refresh();
