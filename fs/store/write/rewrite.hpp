@@ -37,7 +37,6 @@ class Rewrite {
 
   /// Waits until every shard of the copy is with its node. Throws ENOSPC or EIO.
   void drain() { copy_.drain(); }
-  [[nodiscard]] std::uint64_t memory() const { return copy_.memory(); }
 
   /// Returns the edit that points a file to the new pieces. Its ranges do not overlap.
   [[nodiscard]] meta::Edit edit_for(meta::ReadTxn& txn, meta::InodeId file) const;

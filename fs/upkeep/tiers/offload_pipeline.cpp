@@ -12,7 +12,7 @@ namespace drex::upkeep {
 namespace {
 
 /// A group costs each disk a flush, so it must have enough bytes or enough files to be worth that.
-constexpr std::uint64_t kPiecesPerSyncGroup = 32;
+constexpr std::uint64_t kPiecesPerSyncGroup = 16;
 constexpr std::size_t kFilesPerSyncGroup = 1024;
 /// The next copies are read while so many are on their way to the nodes.
 constexpr std::size_t kCopiesInFlight = 8;
@@ -26,18 +26,17 @@ OffloadPipeline::OffloadPipeline(JobContext& context)
 
 void OffloadPipeline::add(OffloadCopy copy) {
   sending_.push_back(&copies_.emplace_back(std::move(copy)));
-  const auto memory = [&] {
-    std::uint64_t bytes = 0;
-    for (const OffloadCopy* sent : sending_) bytes += sent->rewrite->memory();
-    return bytes;
-  };
-  while (sending_.size() > kCopiesInFlight || memory() > context_.config->memory / 8)
+  sending_bytes_ += copies_.back().bytes;
+  while (sending_.size() > kCopiesInFlight ||
+         sending_bytes_ > 2 * context_.environment.piece_bytes) {
     await_oldest();
+  }
 }
 
 void OffloadPipeline::await_oldest() {
   OffloadCopy& copy = *sending_.front();
   sending_.pop_front();
+  sending_bytes_ -= copy.bytes;
   try {
     copy.rewrite->drain();
   } catch (const Error& error) {

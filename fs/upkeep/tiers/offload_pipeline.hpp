@@ -34,6 +34,7 @@ class OffloadPipeline {
   std::deque<OffloadCopy> copies_;
   /// These are on their way to the nodes.
   std::deque<OffloadCopy*> sending_;
+  std::uint64_t sending_bytes_ = 0;
   /// These have arrived, and have not been handed over yet.
   std::vector<OffloadCopy*> written_;
   std::uint64_t written_bytes_ = 0;
