@@ -25,8 +25,11 @@ Json time_or_null(std::optional<std::int64_t> seconds) {
 Json health_report(store::Store& store) {
   const auto node_set = store.nodes.node_set();
   meta::ReadTxn txn(store.database);
-  const auto [healthy, degraded, below_target, unavailable] =
-      store::count_by_health(txn, *node_set);
+  return health_report(store::count_by_health(txn, *node_set));
+}
+
+Json health_report(const std::array<std::int64_t, 4>& files) {
+  const auto [healthy, degraded, below_target, unavailable] = files;
   return {{"healthy", healthy},
           {"degraded", degraded},
           {"below_target", below_target},

@@ -10,6 +10,7 @@ namespace drex::control {
 
 [[nodiscard]] Json time_or_null(std::optional<std::int64_t> seconds);
 [[nodiscard]] Json health_report(store::Store& store);
+[[nodiscard]] Json health_report(const std::array<std::int64_t, 4>& files);
 [[nodiscard]] Json policy_report(const meta::Policy& policy);
 [[nodiscard]] Json file_report(store::Store& store, const vfs::FileInfo& info);
 /// Touches no node. Throws BadInput if a name in `without` is no node's.

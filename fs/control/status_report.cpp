@@ -196,7 +196,6 @@ Json status_report(const Daemon& daemon, std::string mount_point, FileNames file
   std::optional<std::system_error> failure;
   try {
     report["target"] = target_report(daemon);
-    report["files"] = health_report(store);
     report["background"] = background_report(daemon);
     report["hints"] = hints_report(daemon, mount_point);
     report["compressed"] = compression_report(daemon);
@@ -214,6 +213,7 @@ Json status_report(const Daemon& daemon, std::string mount_point, FileNames file
       problem.message = problem.message_without_files;
     }
   }
+  if (diagnosis.files) report["files"] = health_report(*diagnosis.files);
   if (diagnosis.capacity) {
     report["space"] = {{"used", diagnosis.capacity->used},
                        {"available", diagnosis.capacity->available}};

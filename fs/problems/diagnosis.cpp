@@ -81,6 +81,10 @@ Diagnosis diagnose(upkeep::Pool& pool, const std::string& mount_point,
   try {
     const Facts facts = gather_facts(pool, commands);
     diagnosis.capacity = facts.capacity;
+    auto& files = diagnosis.files.emplace();
+    for (const FileGroup& group : facts.groups) {
+      files.at(static_cast<std::size_t>(group.assessment.health)) += group.files();
+    }
     diagnosis.survives_any = survives_any(*facts.node_set, facts.groups);
     check_history(facts, found);
     for (const auto check : {check_hosts, check_nodes, check_disks, check_deliveries,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <set>
 
 #include "fs/problems/problem.hpp"
@@ -13,7 +14,9 @@ struct Diagnosis {
   Problems problems;
   /// What has the severity of a notice.
   Problems notices;
-  /// These two are missing if the database cannot be read.
+  /// These three are missing if the database cannot be read. The first counts the files of each
+  /// store::Health, at the same instant for which the problems are listed.
+  std::optional<std::array<std::int64_t, 4>> files;
   std::optional<int> survives_any;
   std::optional<vfs::Capacity> capacity;
   /// Every check could run, so a problem that is not listed is not known to exist.

@@ -7,6 +7,7 @@
 #include "fs/problems/wording.hpp"
 #include "fs/store/pool/mount_table.hpp"
 #include "fs/vfs/files/dirty_files.hpp"
+#include "meta/queries/dead_bytes.hpp"
 #include "meta/queries/tree.hpp"
 
 namespace drex::problems {
@@ -27,6 +28,34 @@ std::vector<std::string> nodes_out_of_inodes(const Facts& facts) {
     }
   }
   return names;
+}
+
+/// Returns the nodes that have no room, although the pool is far from filling their disks.
+std::vector<std::string> nodes_filled_by_others(const Facts& facts) {
+  const std::vector<store::Space::NodeUsage> rooms =
+      facts.pool.store().space.usage(*facts.node_set);
+  std::vector<std::string> names;
+  for (const store::Node& node : facts.node_set->nodes) {
+    const store::Space::NodeUsage& room = rooms[facts.node_set->index_of(node)];
+    const auto disk = facts.pool.store().space.reported(node.id());
+    if (!node.takes_shards() || node.failing || room.out_of_inodes || !disk) continue;
+    const std::uint64_t left = room.used + disk->free_bytes;
+    if (room.free < kTrialBytes && left < std::min(room.share, disk->total_bytes) / 5 * 4) {
+      names.push_back(node.name());
+    }
+  }
+  return names;
+}
+
+/// Looks only at the pieces that have the most.
+std::uint64_t some_dead_bytes(const Facts& facts) {
+  constexpr int kPieces = 1024;
+  meta::ReadTxn txn(facts.pool.store().database);
+  std::uint64_t bytes = 0;
+  for (const meta::PartlyDeadPiece& piece : meta::partly_dead_pieces(txn, kPieces)) {
+    bytes += piece.dead_bytes;
+  }
+  return bytes;
 }
 
 /// A read-only bind mount beside a writable mount is no problem.
@@ -66,7 +95,17 @@ Problem full_pool(const Facts& facts) {
     if (refusal.empty() || node.entry.kind == backends::BackendKind::kDirectory) continue;
     message += fmt::format(" Node {} says: {}.", node.name(), refusal);
   }
-  return {kNotWritable, message, how_to_get_room(facts) + "."};
+  if (const std::uint64_t dead = some_dead_bytes(facts); dead >= kTrialBytes) {
+    message +=
+        fmt::format(" At least {} is deleted or overwritten, and comes back as it is compacted.",
+                    config::format_size(dead));
+  }
+  std::string remedy = how_to_get_room(facts) + ".";
+  if (const std::vector<std::string> crowded = nodes_filled_by_others(facts); !crowded.empty()) {
+    message += fmt::format(" Other data has taken the room of {}.", listed(crowded));
+    remedy = "Move that other data elsewhere. Or else: " + remedy;
+  }
+  return {kNotWritable, message, remedy};
 }
 
 }  // namespace

@@ -256,6 +256,18 @@ TEST_F(Problems, NearlyFullPoolIsANoticeAndAFullOneAProblem) {
   expect_well();
 }
 
+TEST_F(Problems, ADiskThatAnotherProgramHasFilledIsNamed) {
+  sh("for n in n0 n1 n2; do mkdir $n; mount -t tmpfs -o size=40m none $n; done");
+  start(3, "scheduler: ec-2-1");
+  fill();
+  sh("cat /dev/zero >n1/other 2>/dev/null || true");
+  const Json problem = await("not_writable");
+  EXPECT_THAT(problem["message"], HasSubstr("Other data has taken the room of n1."));
+  EXPECT_THAT(problem["remedy"], testing::StartsWith("Move that other data"));
+  sh("rm n1/other");
+  expect_well();
+}
+
 TEST_F(Problems, NodesOutOfInodes) {
   sh("for n in n0 n1 n2; do mkdir $n; mount -t tmpfs -o size=1g,nr_inodes=60 none $n; done");
   start(3, kTwoPlusOne);
