@@ -81,9 +81,13 @@ ExitCode node_replace(const Arguments& arguments) {
   return run_repair(
       arguments, {{"command", "node replace"}, {"node", arguments.node}, {"path", path}},
       [](const Json& report) {
-        return fmt::format("The new node is at {}{}. No file needs the old disk.",
+        return fmt::format("The new node is at {}{}. No file needs the old disk.{}",
                            report["path"].get<std::string>(),
-                           report["config_edited"] ? ", and the config now says so" : "");
+                           report["config_edited"] ? ", and the config now says so" : "",
+                           report.value("other_hosts", false)
+                               ? " Give the other hosts' configs that path too, and run `drexfs "
+                                 "reload` on each."
+                               : "");
       });
 }
 

@@ -69,6 +69,7 @@ Json node_replace_command(const Daemon& daemon, const Request& request) {
   Json report = repair_and_health_report(daemon, replacement.repair);
   report["path"] = replacement.path;
   report["config_edited"] = replacement.config_edited;
+  report["other_hosts"] = daemon.pool.cluster() != nullptr;
   return report;
 }
 

@@ -29,7 +29,11 @@ HandleTable::HandleTable(vfs::Filesystem& filesystem, upkeep::Cluster* other_hos
       synchronous_names_(synchronous || std::ranges::count(options.passed, "dirsync") > 0) {}
 
 void HandleTable::catch_up() {
-  if (cluster != nullptr) cluster->coordination().refresh();
+  if (cluster == nullptr) return;
+  cluster->coordination().refresh();
+  if (cluster->coordination().log().is_behind()) {
+    throw Error(EIO, "the state_dir does not take the other hosts' changes; see `drexfs status`");
+  }
 }
 
 void HandleTable::names_changed() {

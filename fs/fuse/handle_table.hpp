@@ -33,7 +33,8 @@ class HandleTable {
   void names_changed();
   void attributes_changed();
 
-  /// Applies what other hosts have committed, if there can be any.
+  /// Applies what other hosts have committed, if there can be any. Throws EIO if it is known that
+  /// some cannot be applied.
   void catch_up();
 
   vfs::Filesystem& fs;

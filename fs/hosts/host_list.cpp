@@ -103,6 +103,7 @@ std::string HostReport::pack(std::uint64_t beat) const {
   pack_ids(out, held);
   pack_ids(out, reached);
   meta::pack_number(out, can_maintain ? 1 : 0);
+  meta::pack_number(out, behind ? 1 : 0);
   for (const auto& [key, value] : settings) {
     meta::pack_bytes(out, key);
     meta::pack_bytes(out, value);
@@ -114,7 +115,7 @@ HostReport HostReport::unpack(std::string_view packed) {
   meta::Unpacker in(packed);
   std::ignore = in.number();
   HostReport report{in.number<std::int64_t>(), unpack_ids<meta::InodeId>(in),
-                    unpack_ids<meta::NodeId>(in), in.number() != 0};
+                    unpack_ids<meta::NodeId>(in), in.number() != 0, in.number() != 0};
   while (!in.done()) {
     const std::string key(in.bytes());
     report.settings[key] = in.bytes();

@@ -73,6 +73,8 @@ struct HostReport {
   /// These are sorted.
   std::vector<meta::NodeId> reached;
   bool can_maintain = false;
+  /// Its state_dir does not take the other hosts' commits.
+  bool behind = false;
   /// These are the keys of its config that must be the same on all hosts, with their values.
   std::map<std::string, std::string> settings;
 

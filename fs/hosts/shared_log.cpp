@@ -70,8 +70,10 @@ void SharedLog::apply(const std::vector<LogEntry>& entries, bool while_fenced) {
   } catch (const std::exception& error) {
     effects_.stored_bytes = std::move(stored_before);
     if (dynamic_cast<const meta::Malformed*>(&error) != nullptr) client_.lose(error.what());
+    behind_ = true;
     throw;
   }
+  if (last > last_entry_) behind_ = false;
   if (doubt_ && last > last_entry_) settle_doubt(entries);
   last_entry_ = last;
   if (listener_ != nullptr) listener_->applied(txn, std::exchange(effects_, {}), while_fenced);

@@ -41,6 +41,9 @@ class SharedLog {
   /// Returns whether a commit is in doubt, which the next prepare_to_write() settles.
   [[nodiscard]] bool has_doubt() const { return has_doubt_; }
 
+  /// Returns whether the last attempt to apply other hosts' commits has failed in the state_dir.
+  [[nodiscard]] bool is_behind() const { return behind_; }
+
   // See meta::Peers.
 
   [[nodiscard]] std::optional<meta::Epoch> new_epoch();
@@ -65,6 +68,7 @@ class SharedLog {
 
   std::atomic<std::int64_t> applied_;
   std::atomic<bool> has_doubt_ = false;
+  std::atomic<bool> behind_ = false;
   /// The database was up to date in this tenure of the lock on it, on this connection.
   std::atomic<std::uint64_t> current_tenure_ = 0;
   std::atomic<std::uint64_t> current_connection_ = 0;

@@ -60,6 +60,21 @@ Problem silent_host(const hosts::Member& member) {
                   std::chrono::ceil<std::chrono::seconds>(member.timeout).count())};
 }
 
+Problem this_host_behind() {
+  return {kHostBehind,
+          "This host cannot store the other hosts' changes in its state_dir. It opens and changes "
+          "no files, and its listings are out of date.",
+          "Make the state_dir take writes again, and this host catches up by itself."};
+}
+
+Problem other_host_behind(const hosts::Member& member) {
+  return {kPeerBehind,
+          fmt::format("The host {} cannot store the others' changes in its state_dir. Meanwhile "
+                      "deleting files frees no space.",
+                      member.name),
+          "Run `drexfs status` on that host and do as it says, or unmount the pool there."};
+}
+
 Problem disagreeing_host(const Commands& commands, const std::string& host,
                          const std::vector<std::string>& keys) {
   return {kHostsDisagree,
@@ -82,7 +97,9 @@ void check_hosts(const Facts& facts, Problems& problems) {
   if (contact.state == hosts::Contact::State::kLost) {
     return problems.push_back(coordinator_lost(facts, contact));
   }
+  if (cluster->coordination().log().is_behind()) problems.push_back(this_host_behind());
   for (const hosts::PeerState& peer : cluster->coordination().lease().peers()) {
+    if (peer.report && peer.report->behind) problems.push_back(other_host_behind(peer.member));
     if (peer.is_silent()) problems.push_back(silent_host(peer.member));
   }
   std::map<std::string, std::vector<std::string>> keys_by_host;
@@ -102,7 +119,7 @@ bool probe_coordinator(upkeep::Pool& pool) {
       coordination.log().catch_up();
       return true;
     });
-  } catch (const Error&) {
+  } catch (const std::system_error&) {
     return false;
   }
   cluster->follow_nodes();

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include "fs/problems/checks.hpp"
+#include "fs/upkeep/hosts/cluster.hpp"
 
 namespace drex::problems {
 
@@ -28,10 +29,11 @@ void check_state_dir(upkeep::Pool& pool, const Commands& commands,
              "Make it writable again. If its disk is dead, set another state_dir in {}, and {}.",
              commands.config_file(), rebuild)});
   } else if (error == ENOSPC || (!pool.store().config.read_only() && !reserve.has_room())) {
+    const bool behind =
+        pool.cluster() != nullptr && pool.cluster()->coordination().log().is_behind();
     problems.push_back({kStateDirFull,
-                        fmt::format("Writes fail: the disk of the state_dir {} is full. Files can "
-                                    "still be read and deleted.",
-                                    path),
+                        fmt::format("Writes fail: the disk of the state_dir {} is full.{}", path,
+                                    behind ? "" : " Files can still be read and deleted."),
                         "Free 30 MiB or more on that disk, but delete nothing in the state_dir. "
                         "The pool then takes writes again by itself."});
   }

@@ -2,6 +2,8 @@
 
 #include <variant>
 
+#include "meta/queries/settings.hpp"
+#include "meta/sql/packing.hpp"
 #include "meta/tables.hpp"
 
 namespace drex::meta {
@@ -41,6 +43,18 @@ void erase_node(WriteTxn& txn, NodeId node) {
   txn.change("DELETE FROM pending_deletes WHERE node = ?", node);
   txn.change("DELETE FROM replicas WHERE node = ?", node);
   erase_shard_check(txn, node);
+  if (was_node(txn, node)) return;
+  std::string former = text_setting(txn, Setting::kFormerNodes).value_or("");
+  pack_number(former, static_cast<std::uint64_t>(node));
+  set_setting(txn, Setting::kFormerNodes, former);
+}
+
+bool was_node(ReadTxn& txn, NodeId node) {
+  const std::string former = text_setting(txn, Setting::kFormerNodes).value_or("");
+  for (Unpacker in(former); !in.done();) {
+    if (in.number<NodeId>() == node) return true;
+  }
+  return false;
 }
 
 bool has_id_range(ReadTxn& txn, std::int64_t range) {

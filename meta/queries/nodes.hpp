@@ -57,6 +57,8 @@ void put_node(WriteTxn& txn, const NodeRecord& node);
 void merge_node(WriteTxn& txn, const NodeRecord& before, const NodeRecord& after);
 /// Forgets a node that no piece uses, along with its pending deletes.
 void erase_node(WriteTxn& txn, NodeId node);
+/// Returns whether the node has ever been erased.
+[[nodiscard]] bool was_node(ReadTxn& txn, NodeId node);
 
 // An id range is a block of piece ids that one process drew. Only shards in a recorded range may be
 // swept as orphans, because any others may belong to metadata that was lost.

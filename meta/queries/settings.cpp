@@ -9,10 +9,10 @@ namespace {
 
 std::string key_of(Setting setting) {
   constexpr std::array kKeys = {
-      "pool_id",     "state_dir",        "key_check",       "reserved_ids",    "mounted",
-      "defaults",    "scheduled_scrub",  "asked_scrub",     "scrubbed_at",     "last_scrub",
-      "clock_time",  "clock_held_since", "clock_ahead",     "snapshots_taken", "snapshot_dir",
-      "ship_to_all", "landed_since",     "gathered_through"};
+      "pool_id",     "state_dir",        "key_check",        "reserved_ids",    "mounted",
+      "defaults",    "scheduled_scrub",  "asked_scrub",      "scrubbed_at",     "last_scrub",
+      "clock_time",  "clock_held_since", "clock_ahead",      "snapshots_taken", "snapshot_dir",
+      "ship_to_all", "landed_since",     "gathered_through", "former_nodes"};
   return kKeys.at(static_cast<std::size_t>(setting));
 }
 

@@ -40,6 +40,8 @@ enum class Setting {
   kLandedSince,
   /// Gathering has looked at the files with fixed layouts up to this inode.
   kGatheredThrough,
+  /// This holds the packed ids of the nodes that have left the pool.
+  kFormerNodes,
 };
 
 [[nodiscard]] std::optional<std::int64_t> number_setting(ReadTxn& txn, Setting setting);

@@ -95,9 +95,9 @@ TEST_F(HostFaults, ACoordinatorFromAnOldBackupIsRefusedAndRebuilt) {
     std::ignore = run("drexfs umount " + mount);
     EXPECT_NE(run("mountpoint " + mount).code, 0);
   }
-  const Ran asked = follow(problem, "recover");
+  const Ran asked = run("drexfs recover --config nodes.yaml");
   EXPECT_EQ(asked.code, 1);
-  EXPECT_THAT(asked.errors, HasSubstr("first unmount the pool on two"));
+  EXPECT_THAT(asked.errors, HasSubstr("first unmount the pool on one, two"));
   EXPECT_EQ(follow({{"remedy", asked.errors}}, "recover").code, 0);
   EXPECT_EQ(follow(problem, "mount").code, 0);
   mount_host("two");
@@ -171,6 +171,66 @@ TEST_F(HostFaults, AFileThatOnlyOneHostKnowsOutlivesTheCoordinator) {
   expect_well();
 }
 
+TEST_F(HostFaults, AHostThatWasOffFindsItsWayBackAfterARestore) {
+  start_both("", "4s");
+  fill();
+  postgres("stop");
+  sh("cp -a pg/data backup");
+  postgres("start");
+  sh("drexfs umount two; echo later | tee expected/later >mnt/later; drexfs sync mnt");
+  kill_host("one");
+  postgres("crash");
+  sh("rm -r pg/data; mv backup pg/data");
+  postgres("start");
+  // Each refusal names the next command.
+  std::string command = "drexfs mount two --config two.yaml";
+  for (int refusals = 0; refusals < 2; ++refusals) {
+    const Ran refused = run("unshare --uts sh -c 'hostname two && " + command + "'");
+    ASSERT_EQ(refused.code, 1) << command;
+    const std::size_t start = refused.errors.rfind("`drexfs recover ") + 1;
+    command = refused.errors.substr(start, refused.errors.find('`', start) - start);
+  }
+  sh(command);
+  mount_host("two");
+  sh("diff -r expected two");
+}
+
+TEST_F(HostFaults, RecoveringWithACoordinatorLeavesAMountWithoutOneAlone) {
+  configure_shared();
+  sh("mv nodes.yaml two.yaml; grep -Ev '^(coordinator|host_timeout):' two.yaml >nodes.yaml");
+  mount_host("one");
+  fill();
+  EXPECT_THAT(sh("drexfs recover --config two.yaml 2>&1"),
+              HasSubstr("last seen mounted without a coordinator"));
+  sh("echo still | tee expected/still >mnt/still; drexfs sync mnt");
+  expect_well();
+}
+
+TEST_F(HostFaults, AHostThatCannotFollowServesNothingOldAndIsReported) {
+  configure_shared();
+  sh("mkdir two.state; mount -t tmpfs -o size=24m none two.state");
+  mount_host("one");
+  mount_host("two");
+  sh("echo old >mnt/file; cat two/file");
+  // The commits are more than the reserve holds.
+  sh(R"sh(for round in {1..200}; do
+            cat /dev/zero >>two.state/filler 2>/dev/null || true
+            setfattr -n "user.big$round" -v "0s$(head -c 45000 /dev/urandom | base64 -w0)" mnt/file
+            cat two/file >/dev/null 2>&1 || break
+          done)sh");
+  sh("mkdir expected; echo new | tee expected/{file,another} mnt/file >mnt/another");
+  expect_failure("cat two/file", 1, "Input/output error");
+  expect_failure("cat two/another", 1, "Input/output error");
+  const std::string own = report("status two")["problems"].dump();
+  EXPECT_THAT(own, testing::AllOf(HasSubstr("host_behind"), HasSubstr("state_dir_full")));
+  EXPECT_THAT(own, testing::Not(HasSubstr("can still be read")));
+  EXPECT_THAT(await("other_host_behind")["message"].get<std::string>(), HasSubstr("The host two"));
+  sh("rm two.state/filler");
+  EXPECT_EQ(sh("cat two/file two/another"), "new\nnew");
+  expect_well();
+  sh("drexfs umount two; umount two.state");
+}
+
 class WrongCoordinator : public HostFaults {
  protected:
   /// Points the second host to the server in `other`, while the first has the pool mounted.
@@ -201,7 +261,7 @@ TEST_F(WrongCoordinator, AnEmptyOneDoesNotTakeThePoolFromAMountedHost) {
 TEST_F(WrongCoordinator, NorDoesAnOldCopyOfTheRightOne) {
   start_both("", "4s");
   postgres("stop");
-  sh("cp -a pg other");
+  sh("cp -a pg other; sed -i 's|/pg|/other|' other/data/postgresql.conf");
   postgres("start");
   fill();
   expect_refusal();
@@ -224,6 +284,21 @@ TEST_F(HostFaults, ADiskThatAnotherHostHasReplacedStaysOut) {
   follow(problem, "reload");
   sh("drexfs status two; diff -r expected two");
   expect_well();
+}
+
+TEST_F(HostFaults, SoDoesOneThatHadNoNameOrWasDrained) {
+  configure_shared();
+  sh("sed -i -E 's/name: [a-z0-9]+, *//' nodes.yaml");
+  mount_host("one");
+  mount_host("two");
+  fill();
+  sh("mkdir fresh; drexfs node replace mnt n2 fresh; drexfs node drain mnt n3");
+  sh("sed -i '/n3/d' nodes.yaml; drexfs reload mnt; drexfs reload two || (($? == 3))");
+  sh("drexfs umount two");
+  mount_host("two");
+  for (const std::string mount : {"mnt", "two"}) {
+    EXPECT_EQ(report("status " + mount)["nodes"].size(), 4U) << mount;
+  }
 }
 
 TEST_F(HostFaults, AHostThatAloneLacksANodeRebuildsNothing) {

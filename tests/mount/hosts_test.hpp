@@ -52,8 +52,11 @@ class HostsTest : public RemedyTest {
     pids_[host] = report("status " + mount_point(host))["pid"];
   }
   void kill_host(const std::string& host) {
-    sh(fmt::format("kill -9 {0}; while [[ -e /proc/{0}/fd/0 ]]; do sleep 0.01; done; umount -l {1}",
-                   pids_.at(host), mount_point(host)));
+    // The state_dir stays locked until the daemon's last thread has ended.
+    sh(
+        fmt::format("kill -9 {0}; while grep -qs '^State:.[^Z]' /proc/{0}/task/*/status; do "
+                    "sleep 0.01; done; umount -l {1}",
+                    pids_.at(host), mount_point(host)));
   }
   /// No program may be started meanwhile while this process has a file open there.
   void stop_host(const std::string& host) {

@@ -8,6 +8,7 @@
 #include "fs/config/paths.hpp"
 #include "fs/error.hpp"
 #include "fs/log.hpp"
+#include "meta/queries/nodes.hpp"
 #include "meta/queries/settings.hpp"
 
 namespace drex::store {
@@ -61,23 +62,21 @@ bool was_found(const meta::NodeRecord& node, std::span<const ProbeResult> probes
   });
 }
 
-/// A host's config still lists the old disk of a node that another host has replaced. That disk has
-/// a marker, but must not join the pool again beside the node that has taken its name.
-void pass_over_replaced_disks(const config::Config& config, std::span<const meta::NodeRecord> nodes,
-                              std::span<ProbeResult> probes) {
-  const std::vector<std::string> names = config::node_names(config);
+/// A host's config may still list a disk that another host has replaced or drained. That disk has
+/// its marker, but must not join the pool again.
+void pass_over_former_nodes(meta::Database& database, const config::Config& config,
+                            std::span<ProbeResult> probes) {
+  meta::ReadTxn txn(database);
+  const std::vector<meta::NodeRecord> nodes = meta::list_nodes(txn);
   for (std::size_t i = 0; i < probes.size(); ++i) {
     const std::optional<Marker> marker = probes[i].marker;
-    if (!marker || probes[i].records.empty()) continue;
-    if (std::ranges::count(nodes, marker->node, &meta::NodeRecord::id) > 0) continue;
-    const auto successor = std::ranges::find(nodes, names[i], &meta::NodeRecord::name);
-    if (successor == nodes.end() || successor->role != meta::Role::kActive ||
-        was_found(*successor, probes)) {
+    if (!marker || !meta::was_node(txn, marker->node) ||
+        std::ranges::count(nodes, marker->node, &meta::NodeRecord::id) > 0) {
       continue;
     }
-    probes[i] = {.failure = {ESTALE, "its path holds the disk that was replaced"}};
-    log::warn("{} is not used, because node {} has replaced that disk",
-              config.nodes[i].address.path, successor->name);
+    probes[i] = {.failure = {ESTALE, "its path holds a disk that has left the pool"}};
+    log::warn("{} is not used, because that disk has left the pool; take it out of {}",
+              config.nodes[i].address.path, config.file);
   }
 }
 
@@ -92,7 +91,7 @@ void Membership::adopt(std::shared_ptr<const config::Config> config,
     join_blank_paths(node_paths, probes, occasion, new_disk);
     warn_of_shared_devices(node_paths, probes);
   }
-  if (database_.peers() != nullptr) pass_over_replaced_disks(*config, nodes_.records(), probes);
+  if (database_.peers() != nullptr) pass_over_former_nodes(database_, *config, probes);
   nodes_.assign(std::move(config), std::move(node_paths), probes);
   if (occasion == Occasion::kReadOnly) return;
   nodes_.forget_unused();

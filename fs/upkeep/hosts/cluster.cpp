@@ -112,7 +112,9 @@ void Cluster::revoke_overtaken_files(const meta::Effects& effects) {
 }
 
 hosts::HostReport Cluster::report_on_nodes() const {
-  hosts::HostReport report{.can_maintain = mounted_ && !context_.history.halted()};
+  const bool behind = coordination_.log().is_behind();
+  hosts::HostReport report{.can_maintain = mounted_ && !behind && !context_.history.halted(),
+                           .behind = behind};
   const auto node_set = context_.nodes.node_set();
   for (const store::Node& node : node_set->nodes) {
     if (node.executor) report.reached.push_back(node.id());
@@ -122,15 +124,24 @@ hosts::HostReport Cluster::report_on_nodes() const {
 
 void Cluster::follow() {
   hosts::SharedLog& log = coordination_.log();
-  if (!log.is_current()) log.catch_up();
+  try {
+    if (!log.is_current()) log.catch_up();
+  } catch (const std::exception&) {
+    if (log.is_behind()) publish_report();
+    throw;
+  }
   if (mount_was_ended_) {
     coordination_.client().lose("a copy of this machine and its state_dir has taken its place");
   }
+  publish_report();
+}
+
+void Cluster::publish_report() {
   hosts::HostReport report = report_on_nodes();
   report.settings = pool_wide_settings(*context_.config.get());
   {
     meta::ReadTxn txn(context_.database);
-    report.applied = log.applied();
+    report.applied = coordination_.log().applied();
     report.held = meta::unlinked_inodes(txn);
     std::erase_if(report.held, [&](meta::InodeId inode) {
       return !fs_.inodes.in_use(inode) && !fs_.inodes.remembered(inode);

@@ -50,6 +50,7 @@ class Cluster final : private hosts::CommitListener {
   void applied(meta::ReadTxn& txn, const meta::Effects& effects, bool while_fenced) override;
   void revoke_overtaken_files(const meta::Effects& effects);
   [[nodiscard]] hosts::HostReport report_on_nodes() const;
+  void publish_report();
   void follow_until_stopped();
   void drop_revoked_changes();
   void check_disputed_nodes();

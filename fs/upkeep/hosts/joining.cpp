@@ -27,22 +27,35 @@ std::vector<std::string> mounted_elsewhere(meta::Database& database, std::uint64
   return names;
 }
 
+/// Says whether a database is known to have all that the nodes have.
+enum class Currency { kUnknown, kRecovered };
+
 /// A coordinator that is empty or old may just be the wrong one, and knows nothing of the hosts
 /// that use the right one. Starting it over would take the pool from them.
 void expect_right_coordinator(const config::Config& config, Rendezvous& rendezvous,
-                              meta::Database& database) {
+                              meta::Database& database, Currency currency) {
   const auto others =
       mounted_elsewhere(database, describe_self(config, rendezvous.environment()).host);
   if (others.empty() || !rendezvous.lacks_synced_changes(database)) return;
   meta::ReadTxn txn(database);
+  const std::string rest =
+      currency == Currency::kRecovered
+          ? fmt::format(" --history {}`", meta::history_id(meta::last_shipped(txn)))
+          : "` and do as it says";
   throw Error(
       EBUSY,
-      fmt::format("the coordinator {0} does not hold the pool as it is now, and that was last "
+      fmt::format("the coordinator {0} does not hold the pool as it is now. The pool was last "
                   "seen mounted through a coordinator on {1}. If that is another one, correct "
                   "`coordinator` in {2}. To start this one anew, first unmount the pool on "
-                  "{1}, and then run `drexfs recover --config {2} --history {3}`",
+                  "{1}, and then run `drexfs recover --config {2}{3}",
                   config::shown_coordinator(config.coordinator), fmt::join(others, ", "),
-                  config.file, meta::history_id(meta::last_shipped(txn))));
+                  config.file, rest));
+}
+
+/// Returns whether a mount without a coordinator is running, or has crashed.
+bool was_mounted_alone(meta::ReadTxn& txn) {
+  return meta::number_setting(txn, meta::Setting::kMounted) == 1 &&
+         std::ranges::all_of(meta::list_mounts(txn), &meta::MountRecord::fenced);
 }
 
 /// Records that the last mount from this state_dir has ended. Returns whether that was not known.
@@ -97,8 +110,7 @@ JoinedPool open_alone(const config::Config& config, const store::Environment& en
 void clean_up_after_crash(meta::Database& database, std::uint64_t host,
                           const std::string& state_dir_identity) {
   meta::WriteTxn txn(database);
-  const bool was_alone = meta::number_setting(txn, meta::Setting::kMounted) == 1 &&
-                         std::ranges::all_of(meta::list_mounts(txn), &meta::MountRecord::fenced);
+  const bool was_alone = was_mounted_alone(txn);
   if (was_alone && meta::text_setting(txn, meta::Setting::kStateDir) != state_dir_identity) {
     meta::forget_id_ranges(txn);
   }
@@ -134,7 +146,8 @@ JoinedPool open_with_others(const config::Config& config, const store::Environme
     throw Error(EROFS, "the coordinator does not hold this pool yet; mount it for writing first");
   }
   const auto on_found = [&](meta::Database& database) {
-    to_follow ? join(database, *to_follow) : expect_right_coordinator(config, rendezvous, database);
+    to_follow ? join(database, *to_follow)
+              : expect_right_coordinator(config, rendezvous, database, Currency::kUnknown);
   };
   store::Opening opening =
       store::open_pool(config, environment, state_dir, read_only, wakeups, on_found);
@@ -176,12 +189,12 @@ void expect_no_running_host(Rendezvous& rendezvous) {
   }
 }
 
-void expect_right_coordinator(const config::Config& config, Rendezvous& rendezvous) {
+void expect_right_coordinator(const config::Config& config, Rendezvous& rendezvous,
+                              Currency currency) {
   const store::StateDir state_dir(config.state_dir);
   if (!std::filesystem::exists(state_dir.database())) return;
-  expect_right_coordinator(
-      config, rendezvous,
-      *store::open_in_new_epoch(state_dir.database(), rendezvous.environment()));
+  const auto database = store::open_in_new_epoch(state_dir.database(), rendezvous.environment());
+  expect_right_coordinator(config, rendezvous, *database, currency);
 }
 
 void fence_all_mounts(meta::Database& database) {
@@ -205,6 +218,15 @@ bool rebuild_coordinator(const config::Config& config, Rendezvous& rendezvous) {
 /// Returns a note for the user.
 std::string bring_nodes_up_to_date(const config::Config& config,
                                    const store::Environment& environment) {
+  {
+    const store::StateDir state_dir(config.state_dir);
+    const auto database = store::open_in_new_epoch(state_dir.database(), environment);
+    // That mount may be running, and only a mount may take the pool from it.
+    if (meta::ReadTxn txn(*database); was_mounted_alone(txn)) {
+      return "the pool was last seen mounted without a coordinator. If it still is, unmount it and "
+             "recover again. Mount it on this host before any other";
+    }
+  }
   try {
     Pool(config, environment).close();
   } catch (const std::runtime_error& error) {
@@ -248,7 +270,7 @@ Recovery recover_with_coordinator(const config::Config& config,
   if (!choice.empty()) expect_no_running_host(rendezvous);
   Recovery recovery = recover(config, rendezvous.environment(), choice);
   recovery.rebuilt |= rendezvous.has_rebuilt();
-  if (choice.empty()) expect_right_coordinator(config, rendezvous);
+  if (choice.empty()) expect_right_coordinator(config, rendezvous, Currency::kRecovered);
   if (rebuild_coordinator(config, rendezvous)) {
     recovery.notes.push_back(bring_nodes_up_to_date(config, environment));
   }
@@ -260,7 +282,7 @@ void discard_with_coordinator(const config::Config& config, const store::Environ
   if (config.coordinator.empty()) return discard_history(config, environment, history);
   Rendezvous rendezvous(config, environment);
   follow_if_possible(config, rendezvous, false);
-  expect_right_coordinator(config, rendezvous);
+  expect_right_coordinator(config, rendezvous, Currency::kUnknown);
   expect_no_running_host(rendezvous);
   discard_history(config, rendezvous.environment(), history);
   if (!rebuild_coordinator(config, rendezvous)) {
