@@ -57,9 +57,9 @@ Work Shard::replace(std::shared_ptr<const PieceBuffer> content) const {
 }
 
 std::vector<Chunk> Shard::read(backends::Backend& backend, std::size_t first_stripe,
-                               std::size_t count) const {
+                               std::size_t count, Cache cache) const {
   try {
-    return read_run(backend, first_stripe, count);
+    return read_run(backend, first_stripe, count, on_slow_node_ ? cache : Cache::kUse);
   } catch (const std::system_error& error) {
     if (errno_of(error) != EIO || count == 1) throw;
   }

@@ -46,9 +46,10 @@ class Shard {
   /// Writes the shard atomically and durably, in place of any that is there.
   [[nodiscard]] Work replace(std::shared_ptr<const PieceBuffer> content) const;
 
-  /// Reads and verifies the blocks of `count` stripes. A damaged or missing block is null.
+  /// Reads and verifies the blocks of `count` stripes. A damaged or missing block is null. The
+  /// cache is bypassed only on a node as slow as a hard disk, where that costs no speed.
   [[nodiscard]] std::vector<Chunk> read(backends::Backend& backend, std::size_t first_stripe,
-                                        std::size_t count) const;
+                                        std::size_t count, Cache cache = Cache::kUse) const;
   /// Returns the verified block of one stripe if that can be had without waiting for the node, and
   /// else null. It runs in the caller's thread.
   [[nodiscard]] Chunk read_if_cached(NodeExecutor& node, std::size_t stripe) const;

@@ -186,8 +186,10 @@ void PieceRead::ask(const std::shared_ptr<const NodeSet>& node_set, int shard,
   requests_.push_back(
       {shard, first_stripe, count, priority, patience, Steady::now() + patience, node_set, blocks});
   const Shard source(context_.coder, piece_, shard, node);
-  const auto read = [source, blocks, first_stripe, count](auto& backend, auto& /*progress*/) {
-    *blocks = source.read(backend, first_stripe, count);
+  const Cache cache = purpose_ == ReadPurpose::kRebuild ? Cache::kBypass : Cache::kUse;
+  const auto read = [source, blocks, first_stripe, count, cache](auto& backend,
+                                                                 auto& /*progress*/) {
+    *blocks = source.read(backend, first_stripe, count, cache);
   };
   batch_.add({node.executor, priority, read,
               is_sequential(priority) ? source.range(first_stripe, count) : ObjectRange()});

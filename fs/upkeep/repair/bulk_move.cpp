@@ -1,6 +1,7 @@
 #include "fs/upkeep/repair/bulk_move.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <deque>
 
 #include "fs/store/nodes/object_names.hpp"
@@ -11,17 +12,21 @@
 namespace drex::upkeep {
 namespace {
 
-constexpr std::size_t kPiecesPerBulkMove = 1024;
+constexpr std::size_t kPiecesPerBulkMove = 2048;
 
 /// An unmount and the removal of garbage wait for a batch, so it should take only a few seconds.
-std::uint64_t bytes_per_bulk_move(JobContext& context) {
-  constexpr double kSeconds = 4;
-  auto bytes = static_cast<double>(32 * context.environment.piece_bytes);
-  const auto node_set = context.nodes.node_set();
-  for (const sched::NodeModel& node : node_set->model.nodes) {
-    bytes = std::min(bytes, kSeconds * std::min(node.read_bytes_per_s, node.write_bytes_per_s));
+std::uint64_t bytes_per_bulk_move(JobContext& context, double bytes_per_s) {
+  constexpr double kSeconds = 5;
+  const auto most = static_cast<double>(64 * context.environment.piece_bytes);
+  return static_cast<std::uint64_t>(std::min(most, kSeconds * bytes_per_s));
+}
+
+double slowest_rate(const store::NodeSet& node_set) {
+  double rate = INFINITY;
+  for (const sched::NodeModel& node : node_set.model.nodes) {
+    rate = std::min({rate, node.read_bytes_per_s, node.write_bytes_per_s});
   }
-  return static_cast<std::uint64_t>(bytes);
+  return rate;
 }
 
 /// A piece in memory takes at least one block for each data shard.
@@ -45,7 +50,8 @@ struct BulkMove::Write {
 };
 
 BulkMove::BulkMove(JobContext& context)
-    : context_(context), most_bytes_(bytes_per_bulk_move(context)) {}
+    : context_(context),
+      most_bytes_(bytes_per_bulk_move(context, slowest_rate(*context.nodes.node_set()))) {}
 
 void BulkMove::add(const meta::Piece& piece, const meta::Layout& to) {
   if (queue_.try_emplace(piece.id, piece, to).second) queued_bytes_ += piece.allocated_bytes;
@@ -67,6 +73,7 @@ std::uint64_t BulkMove::run() {
     if (may_start(move)) moves.push_back(move);
   }
   const std::uint64_t arrivals = context_.nodes.arrivals();
+  const store::Instant start = context_.environment.monotonic();
   Moves written;
   write_as_garbage(context_.database, context_.space, moves,
                    [&] { written = write_shards(moves); });
@@ -76,7 +83,17 @@ std::uint64_t BulkMove::run() {
   record_moves(context_.database, synced);
 
   std::uint64_t bytes = 0;
-  for (const ShardMove& move : synced) bytes += move.piece.bytes;
+  std::uint64_t shard_bytes = 0;
+  for (const ShardMove& move : synced) {
+    bytes += move.piece.bytes;
+    shard_bytes += move.piece.allocated_bytes;
+  }
+  // The disks rest between batches, and the nodes' rates are from a short probe that understates
+  // them.
+  const std::chrono::duration<double> took = context_.environment.monotonic() - start;
+  if (took.count() > 0 && shard_bytes >= most_bytes_ / 2) {
+    most_bytes_ = bytes_per_bulk_move(context_, static_cast<double>(shard_bytes) / took.count());
+  }
   return bytes;
 }
 

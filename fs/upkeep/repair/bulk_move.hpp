@@ -39,7 +39,7 @@ class BulkMove {
   [[nodiscard]] bool await(const store::NodeSet& node_set, Write& write);
 
   JobContext& context_;
-  const std::uint64_t most_bytes_;
+  std::uint64_t most_bytes_;
   /// The order of ids is the order in which one mount wrote the shards to the disks.
   std::map<meta::PieceId, ShardMove> queue_;
   /// This counts one shard of each piece, which is what one node has to read or write.
