@@ -146,8 +146,8 @@ JoinedPool open_with_others(const config::Config& config, const store::Environme
     throw Error(EROFS, "the coordinator does not hold this pool yet; mount it for writing first");
   }
   const auto on_found = [&](meta::Database& database) {
-    to_follow ? join(database, *to_follow)
-              : expect_right_coordinator(config, rendezvous, database, Currency::kUnknown);
+    if (to_follow) return join(database, *to_follow);
+    expect_right_coordinator(config, rendezvous, database, Currency::kUnknown);
   };
   store::Opening opening =
       store::open_pool(config, environment, state_dir, read_only, wakeups, on_found);
