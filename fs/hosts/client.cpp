@@ -1,6 +1,7 @@
 #include "fs/hosts/client.hpp"
 
 #include "fs/log.hpp"
+#include "meta/history/changes.hpp"
 
 namespace drex::hosts {
 namespace {
@@ -9,6 +10,11 @@ constexpr std::chrono::milliseconds kReconnectEvery{100};
 /// A busy host flushes every few seconds, and appends far less than this in between.
 constexpr std::size_t kMostRecentBytes = 32 << 20;
 constexpr const char* kRestored = "it has gone back in time, as if restored from a backup";
+
+bool follows(const meta::SharedCommit& next, const meta::SharedCommit& before) {
+  return next.digest ==
+         (next.changes.empty() ? before.digest : meta::chain_digest(before.digest, next.changes));
+}
 
 }  // namespace
 
@@ -87,13 +93,15 @@ void CoordinatorClient::restore_lost_entries(std::int64_t last_entry) {
   // The entry that this host began with is not known to be durable, and may be put back too.
   if (last_entry < first - 1) lose(kRestored);
   const std::int64_t common = std::min(last_entry, recent_.back().number);
-  if (common >= first) {
-    // An entry that was trimmed proves nothing, and catching up deals with that.
-    const std::vector<LogEntry> found = coordinator_->look({common - 1, 1}).entries;
-    if (!found.empty() && found[0].number == common &&
-        found[0] != recent_[static_cast<std::size_t>(common - first)]) {
-      lose("it holds other changes than those that this host has seen");
-    }
+  const auto is_as_seen = [&](const LogEntry& stored) {
+    calling_.assert_held();
+    if (common >= first) return stored == recent_[static_cast<std::size_t>(common - first)];
+    return follows(envelope_.open(log_id_, recent_.front()), envelope_.open(log_id_, stored));
+  };
+  // An entry that was trimmed proves nothing, and catching up deals with that.
+  const std::vector<LogEntry> found = coordinator_->look({common - 1, 1}).entries;
+  if (!found.empty() && found[0].number == common && !is_as_seen(found[0])) {
+    lose("it holds other changes than those that this host has seen");
   }
   if (common == recent_.back().number) return;
   log::warn("the coordinator has lost its last {} changes, and this host puts them back",
@@ -135,8 +143,9 @@ Overview CoordinatorClient::look_now(Question question) {
 }
 
 void CoordinatorClient::adopt(std::uint64_t version, HostList list) {
-  // All that was seen while the older list was current came before a durable change.
-  if (list.changes > hosts()->changes && hosts_version_ != 0) {
+  // All that was seen while the older list was current came before a durable change. That
+  // proves nothing across a broken connection, since a crash may have come between the two.
+  if (connected_ && list.changes > hosts()->changes && hosts_version_ != 0) {
     recent_.erase(recent_.begin(), recent_.end() - 1);
     recent_bytes_ = recent_.front().body.size();
   }

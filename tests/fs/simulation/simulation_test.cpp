@@ -72,6 +72,12 @@ TEST(Simulation, DropsWritesThatWaitedBeyondTheirLock) {
   EXPECT_EQ(simulate_hosts(384).violation, "");
 }
 
+// In this seed the coordinator loses a host's last two commits, and another host makes one of its
+// own before the first is back.
+TEST(Simulation, PutsNoLostCommitBackOnTopOfAnotherHistory) {
+  EXPECT_EQ(simulate_hosts(9454).violation, "");
+}
+
 TEST(Simulation, ReplaysASeedExactly) {
   for (std::uint64_t seed = 1; seed <= 5; ++seed) {
     EXPECT_EQ(simulate(seed).trace, simulate(seed).trace);
